@@ -1,0 +1,16 @@
+"""Build the HTML book."""
+
+import argparse
+
+from econrep.cli.options import add_out
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_out(parser, "_build/html")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from econrep.book import build_book
+
+    build_book(arguments.out)
+    print(f"Open {arguments.out / 'index.html'}")

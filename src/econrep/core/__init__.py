@@ -1,0 +1,1 @@
+"""What the methods share: input checks, designs, weights and results. Not public."""

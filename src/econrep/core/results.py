@@ -1,0 +1,133 @@
+"""What every result offers: `tidy()`, `summary()`, and a readable display."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import check_number
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A result laid out for reading, as text in a terminal and as HTML in a notebook."""
+
+    title: str
+    facts: Mapping[str, Any]
+    table: pd.DataFrame | None = None
+    notes: Sequence[str] = field(default_factory=tuple)
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        facts = [f"{name:<{width}}  {_text(value)}" for name, value in self.facts.items()]
+        parts = ["\n".join([self.title, "=" * len(self.title), *facts])]
+        if self.table is not None:
+            parts.append(_formatted(self.table).to_string(index_names=False))
+        if self.notes:
+            parts.append("\n".join(fill(note, 80) for note in self.notes))
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        facts = " · ".join(
+            f"{escape(name)}: <b>{escape(_text(value))}</b>" for name, value in self.facts.items()
+        )
+        table = "" if self.table is None else _formatted(self.table).to_html(index_names=False)
+        notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.notes)
+        # The classes keep MathJax from reading a label such as "$5 or $10" as mathematics.
+        return (
+            '<div class="econrep-summary tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{escape(self.title)}</b></p><p>{facts}</p>{table}{notes}</div>"
+        )
+
+
+class Result(ABC):
+    """Base of the results. Declare each as ``@dataclass(frozen=True, repr=False, eq=False)``."""
+
+    @abstractmethod
+    def tidy(self) -> pd.DataFrame:
+        """Return the main figures as a table."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return the result laid out for reading."""
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RegressionResult(Result):
+    """Coefficients with their standard errors.
+
+    Attributes
+    ----------
+    params, bse : pandas.Series
+        Estimates and standard errors, by term.
+    nobs : int
+        Rows used.
+    n_dropped : int
+        Rows of the data that were left out.
+    """
+
+    params: pd.Series
+    bse: pd.Series
+    nobs: int
+    n_dropped: int
+
+    def _degrees_of_freedom(self) -> float:
+        """Of the t distribution behind tests and intervals; infinite means normal."""
+        return np.inf
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate divided by its standard error."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for a coefficient of zero."""
+        from scipy.special import stdtr
+
+        return 2 * stdtr(self._degrees_of_freedom(), -self.tvalues.abs())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals of level 1 - `alpha`, in the columns ``lower`` and ``upper``."""
+        from scipy.special import stdtrit
+
+        check_number("alpha", alpha, above=0, below=1)
+        margin = -stdtrit(self._degrees_of_freedom(), alpha / 2) * self.bse
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return one row per term: estimate, standard error, p-value and interval."""
+        columns = {"estimate": self.params, "std_error": self.bse, "pvalue": self.pvalues}
+        return pd.DataFrame(columns).join(self.conf_int(alpha)).rename_axis("term")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        return f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value + 0.0:#.4g}"
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+    text = table.astype(object).map(_text)
+    if "pvalue" in table:
+        text["pvalue"] = [
+            "" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in table["pvalue"]
+        ]
+    return text

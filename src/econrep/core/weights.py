@@ -1,0 +1,105 @@
+"""Spatial weights in any of the usual forms, lined up with the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econrep.core.errors import InputError, first_few
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A square matrix in which row i receives, and its labels if it came with any."""
+
+    matrix: sparse.csr_array
+    labels: pd.Index | None
+
+
+def read_weights(weights: Any) -> Weights:
+    """Accept a libpysal W or Graph, a SciPy sparse matrix, an array or a DataFrame."""
+    if isinstance(weights, Weights):
+        return weights
+    labels = None
+    if isinstance(weights, pd.DataFrame):
+        weights, labels = _from_frame(weights)
+    elif hasattr(weights, "unique_ids"):  # libpysal Graph; importing libpysal takes seconds
+        weights, labels = weights.sparse, pd.Index(weights.unique_ids)
+    elif hasattr(weights, "id_order"):  # libpysal W
+        weights, labels = weights.sparse, pd.Index(weights.id_order)
+    try:
+        matrix = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "weights must be a libpysal W or Graph, or a sparse matrix, array or DataFrame of "
+            f"numbers; got a {type(weights).__name__} that is none of these."
+        ) from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"weights must be a square matrix; its shape is {matrix.shape}.")
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        rows = np.unique(matrix.tocoo().row[~np.isfinite(matrix.data)])
+        raise InputError(
+            "weights has missing or infinite entries in rows "
+            f"{first_few(rows if labels is None else labels[rows])}. Use 0 for no link."
+        )
+    return Weights(matrix, labels)
+
+
+def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.ndarray:
+    """Find the row of the weights for each of `ids`.
+
+    Labelled weights are matched by label and may cover more places than the data. Unlabelled
+    weights are taken in the order of `ids`.
+    """
+    if labels is None:
+        if size != len(ids):
+            raise InputError(
+                f"weights has {size:,} rows but the data has {len(ids):,} places. "
+                "Unlabelled weights are matched by position; label them to match by id."
+            )
+        return np.arange(size)
+    for keys, owner in ((ids, "data"), (labels, "weights")):
+        if keys.has_duplicates:
+            repeated = first_few(keys[keys.duplicated()].unique())
+            raise InputError(
+                f"Cannot match weights to data: duplicate ids {repeated} in the {owner}. "
+                "Give each place its own id, or pass a plain array to match by position."
+            )
+    positions = labels.get_indexer(ids)
+    if (positions < 0).all():
+        # A GAL file's ids are read as text, even when they are numbers.
+        as_text = labels.map(str)
+        positions = as_text.get_indexer(ids.map(str)) if as_text.is_unique else positions
+    if (positions < 0).any():
+        spare = labels.delete(positions[positions >= 0])
+        hint = f" The weights have {first_few(spare)}, which the data lack." if len(spare) else ""
+        raise InputError(
+            f"The weights lack the data's ids {first_few(ids[positions < 0])}.{hint} "
+            "Label both alike, or pass a plain array to match by position."
+        )
+    return positions
+
+
+def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
+    """Return the weights with one row and column for each of `ids`, in that order."""
+    given = read_weights(weights)
+    positions = weight_positions(given.labels, given.matrix.shape[0], ids)
+    return given.matrix[positions][:, positions]
+
+
+def _from_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    if frame.shape[0] != frame.shape[1]:
+        raise InputError(
+            f"weights must be square; its shape is {frame.shape}. Put the ids in its index."
+        )
+    if frame.index.equals(frame.columns):
+        return frame, frame.index
+    rows, columns = frame.index.map(str), frame.columns.map(str)  # a CSV header is text
+    if columns.has_duplicates or set(rows) != set(columns):
+        odd = first_few(sorted(set(rows) ^ set(columns)) or columns[columns.duplicated()])
+        raise InputError(f"The rows and columns of weights must have the same ids; see {odd}.")
+    return frame.iloc[:, columns.get_indexer(rows)], frame.index

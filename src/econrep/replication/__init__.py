@@ -1,0 +1,1 @@
+"""Running, storing, scoring and showing a replication. Knows no paper. Not public."""

@@ -1,0 +1,140 @@
+"""Stored results: a Parquet file for each study, and a JSON manifest that vouches for it."""
+
+import hashlib
+import io
+import json
+import platform
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from econrep import __version__
+from econrep.core.errors import InputError
+from econrep.locations import DATA
+from econrep.replication.atomic import write_atomically
+from econrep.replication.study import Study
+
+FORMAT_VERSION = 1
+SHIPPED_FOLDER = DATA / "simulations"
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyarrow")
+_REQUIRED = {"format_version", "design", "seed", "replications", "sha256", "seconds"}
+
+
+class StoreError(InputError):
+    """Stored results that are absent, damaged or out of date."""
+
+
+class NewerFormatError(StoreError):
+    """Stored results that a later version wrote, and that this one must not replace."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """A folder of results; by default, those shipped with the book."""
+
+    folder: Path = SHIPPED_FOLDER
+
+    def path(self, study: Study, suffix: str) -> Path:
+        return self.folder / study.paper / f"{study.name}{suffix}"
+
+    def load(self, study: Study) -> pd.DataFrame:
+        """Return a study's rows, once they are known to be whole and to fit its design."""
+        store = self._holding(study)
+        manifest = store.manifest(study)
+        path = store.path(study, ".parquet")
+        if not path.exists():
+            raise store._error(study, f"{path} is missing")
+        content = path.read_bytes()
+        if checksum(content) != manifest["sha256"]:
+            raise store._error(study, f"{path} is damaged: its checksum is not its manifest's")
+        if (manifest["design"], manifest["seed"]) != (study.full_design(), study.seed):
+            raise store._error(study, f"{path} was computed under another design")
+        return from_parquet(content)
+
+    def manifest(self, study: Study) -> dict[str, Any]:
+        path = self._holding(study).path(study, ".json")
+        if not path.exists():
+            raise self._error(study, f"{self.folder} has no finished results for {study.label}")
+        try:
+            manifest = json.loads(path.read_bytes())
+            if manifest["format_version"] > FORMAT_VERSION:
+                raise NewerFormatError(
+                    f"{path} was written by a newer econrep; upgrade to read it."
+                )
+            if not manifest.keys() >= _REQUIRED:
+                raise KeyError
+        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+            raise self._error(study, f"{path} is damaged") from None
+        return manifest
+
+    def save(self, study: Study, rows: pd.DataFrame, replications: int, seconds: float) -> None:
+        content = to_parquet(rows)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "study": study.label,
+            "seed": study.seed,
+            "replications": replications,
+            "rows": len(rows),
+            "seconds": round(seconds, 2),
+            "sha256": checksum(content),
+            "code": code_digest(),
+            "versions": library_versions(),
+            "design": study.full_design(),
+        }
+        write_atomically(
+            {
+                self.path(study, ".parquet"): content,
+                self.path(study, ".json"): (json.dumps(manifest, indent=1) + "\n").encode(),
+            }
+        )
+
+    def _holding(self, study: Study) -> "Store":
+        """An ordinary run leaves the long studies out; the shipped ones then stand in."""
+        return Store() if study.long and not self.path(study, ".json").exists() else self
+
+    def _error(self, study: Study, problem: str) -> StoreError:
+        command = f"econrep simulate {study.paper} --out {self.folder}" + " --long" * study.long
+        return StoreError(f"{problem}. To compute the results, run: {command}")
+
+
+def to_parquet(rows: pd.DataFrame) -> bytes:
+    # Splitting floats into byte planes lets zstd shrink them; dictionaries suit the rest.
+    noisy = [c for c in rows if rows[c].dtype.kind == "f" and rows[c].nunique() > len(rows) // 10]
+    return rows.to_parquet(
+        index=False,
+        compression="zstd",
+        compression_level=9,
+        use_byte_stream_split=noisy,
+        use_dictionary=[c for c in rows if c not in noisy],
+    )
+
+
+def from_parquet(content: bytes) -> pd.DataFrame:
+    return pd.read_parquet(io.BytesIO(content))
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"econrep": __version__, "python": platform.python_version(), **libraries}
+
+
+@cache
+def code_digest() -> str:
+    """Tell two copies of the package apart even when their version numbers agree."""
+    package = Path(__file__).parents[1]
+    sources = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
+    code = (
+        (package / name).read_bytes().replace(b"\r\n", b"\n")
+        for name in sources
+        if not name.startswith("_bundle/")
+    )
+    return checksum(b"".join(code))[:16]
