@@ -36,3 +36,10 @@ RC: dict[Any, Any] = {
     "image.cmap": SEQUENTIAL,
     "pdf.fonttype": 42,
 }
+
+
+def published_handle() -> Any:
+    """The legend's entry for published values."""
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], color=BLACK, label="published", **PUBLISHED)
