@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from econrep import __version__
-from econrep.cli import book, replicate, simulate
+from econrep.cli import book, replicate, simulate, winners
 from econrep.core.errors import EconrepWarning
 
-_COMMANDS = (book, replicate, simulate)
+_COMMANDS = (book, replicate, simulate, winners)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -126,7 +126,7 @@ def summarise_arms(
     if (nobs < 2).any():
         raise InputError(
             f"Each arm needs at least two rows with a value of {outcome!r}, to estimate its "
-            f"variance. One row or none: {first_few(labels[nobs < 2])}. Remove or combine such arms."
+            f"variance. One row or none: {first_few(labels[nobs < 2])}. Remove or merge such arms."
         )
     by_arm = np.split(values[used][np.argsort(codes[used])], nobs.cumsum()[:-1])
     means, variances = np.transpose([_moments(arm, outcome) for arm in by_arm])

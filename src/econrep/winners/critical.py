@@ -22,7 +22,7 @@ def independent_critical(count: int | np.ndarray, tails: Sequence[float]) -> np.
 
 
 def critical_values(cov: np.ndarray, tails: Sequence[float]) -> np.ndarray:
-    """For any positive semi-definite matrix. Estimates without variance cannot err, and drop out."""
+    """For any positive semi-definite matrix. Estimates without variance drop out."""
     random = np.diag(cov) > 0
     if np.count_nonzero(cov) == random.sum():
         return independent_critical(int(random.sum()), tails)

@@ -1,0 +1,167 @@
+"""Giving each column of cells its type: numbers, labels, dates or truth values."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.errors import InputError, counted, warn
+from econrep.files.cells import MISSING, TRUTH, is_blank, parse_number, tidy_text
+
+# Leading zeros, or more digits than a float holds, mark a code rather than a quantity.
+_CODE = re.compile(r"0\d+|\d{16,}")
+_USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
+_STRAY_SHARE = 0.02
+
+
+class Column:
+    """A column's distinct cells, each read under both decimal marks."""
+
+    def __init__(self, cells: pd.Series, missing: Collection[str]) -> None:
+        self.name, self.rows = cells.name, cells.index
+        self.codes, distinct = pd.factorize(cells.to_numpy(dtype=object), use_na_sentinel=False)
+        self.cells = list(distinct)
+        self.counts = np.bincount(self.codes)
+        self.texts = ["" if is_blank(cell) else tidy_text(cell) for cell in self.cells]
+        self.absent = np.array([not text or text in missing for text in self.texts])
+
+    @cached_property
+    def present(self) -> list[int]:
+        """The distinct cells that are not some spelling of a missing number."""
+        return [
+            i for i, t in enumerate(self.texts) if not (self.absent[i] or t.casefold() in MISSING)
+        ]
+
+    @cached_property
+    def readings(self) -> dict[str, dict[int, tuple[float, str]]]:
+        """For each decimal mark, the value and unit of every cell that it makes a number."""
+        readings: dict[str, dict[int, tuple[float, str]]] = {".": {}, ",": {}}
+        for i in self.present:
+            for mark, numbers in readings.items():
+                if isinstance(self.cells[i], int | float | np.number):
+                    numbers[i] = (float(self.cells[i]), "")
+                elif number := parse_number(self.texts[i], mark):
+                    numbers[i] = number
+        return readings
+
+    def evidence(self) -> str | None:
+        """The decimal mark under which more of the column is numbers, if either."""
+        point, comma = (self.counts[list(self.readings[mark])].sum() for mark in ".,")
+        return None if point == comma else "." if point > comma else ","
+
+    def is_numeric(self) -> bool:
+        """Numbers throughout, or but for a few cells that must be slips."""
+        numbers = self.readings["."].keys() | self.readings[","].keys()
+        if any(isinstance(self.cells[i], str) and _CODE.fullmatch(self.texts[i]) for i in numbers):
+            return False
+        good, total = self.counts[list(numbers)].sum(), self.counts[self.present].sum()
+        if total == 0:
+            return bool(self.absent.all())
+        return total - good < good and total - good <= max(1, _STRAY_SHARE * total)
+
+    def truths(self, words: Collection[str]) -> bool:
+        return bool(self.present) and all(self.texts[i].casefold() in words for i in self.present)
+
+    def where(self, i: int) -> str:
+        row = self.rows[np.argmax(self.codes == i)]
+        return f"Row {row}, column {self.name!r} holds {self.texts[i]!r}"
+
+    def spread(self, values: Any, dtype: Any = None) -> pd.Series:
+        return pd.Series(values, dtype=dtype).take(self.codes).set_axis(self.rows)
+
+
+@dataclass(frozen=True)
+class Convention:
+    """What is known of the decimal mark: from the user, the other columns and the delimiter."""
+
+    given: str | None
+    shown: str | None
+    delimiter: str | None
+
+
+def shown_mark(columns: Collection[Column]) -> str | None:
+    """The decimal mark that the numeric columns point to, unless they disagree."""
+    marks = {column.evidence() for column in columns} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def as_numbers(column: Column, convention: Convention) -> pd.Series:
+    values = np.full(len(column.cells), np.nan)
+    if column.truths(TRUTH):
+        values[column.present] = [TRUTH[column.texts[i].casefold()] for i in column.present]
+    else:
+        numbers = column.readings[_decimal_mark(column, convention)]
+        _refuse_text(column, numbers)
+        values[list(numbers)] = [value for value, _ in numbers.values()]
+    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+    return column.spread(values, np.int64 if whole else float)
+
+
+def _decimal_mark(column: Column, convention: Convention) -> str:
+    if mark := convention.given or column.evidence() or convention.shown:
+        return mark
+    point, comma = column.readings["."], column.readings[","]
+    usual = _USUAL_MARK.get(convention.delimiter or "")
+    doubtful = next((i for i in point if i in comma and point[i] != comma[i]), None)
+    if doubtful is None or point.keys() != comma.keys():
+        return usual or "."
+    written = "," if "," in column.texts[doubtful] else "."
+    either = f"{point[doubtful][0]:g} or {comma[doubtful][0]:g}"
+    doubt = f"{column.where(doubtful)}, which could be {either}."
+    advice = "Give the decimal mark as decimal='.' or decimal=','."
+    if usual is None or (written != usual and convention.delimiter != ","):
+        raise InputError(f"{doubt} {advice}")
+    if (written, convention.delimiter) != (".", ","):
+        warn(f"{doubt} It was read as {column.readings[usual][doubtful][0]:g}. {advice}")
+    return usual
+
+
+def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
+    if stray := [i for i in column.present if i not in numbers]:
+        others = int(column.counts[stray].sum()) - 1
+        more = f" (nor are {counted(others, 'other cell')})" if others else ""
+        readable = any(stray[0] in reading for reading in column.readings.values())
+        problem = "a number under the column's decimal mark" if readable else "a number"
+        raise InputError(
+            f"{column.where(stray[0])}, which is not {problem}{more}. Correct it or, if it stands "
+            f"for a missing value, say so with missing={column.texts[stray[0]]!r}."
+        )
+    units: Counter[str] = Counter()
+    for i, (value, unit) in numbers.items():
+        units[unit] += column.counts[i] * (value != 0)
+    found = [unit for unit, count in units.most_common() if count]
+    # Leaving a currency sign off some cells changes no value; leaving off a per cent sign does.
+    found = found if "%" in found else [unit for unit in found if unit]
+    if len(found) > 1:
+        odd = next(i for i, (value, unit) in numbers.items() if unit == found[-1] and value)
+        raise InputError(f"{column.where(odd)}, in other units than the rest. Use one throughout.")
+
+
+def as_labels(column: Column) -> pd.Series:
+    """Trim padding, except where that would make two different labels one."""
+    written = [
+        c if isinstance(c, str) else t for c, t in zip(column.cells, column.texts, strict=True)
+    ]
+    spellings = Counter(text for text, _ in set(zip(column.texts, written, strict=True)))
+    labels = [
+        None if absent else text if spellings[text] == 1 else original
+        for text, original, absent in zip(column.texts, written, column.absent, strict=True)
+    ]
+    return column.spread(labels)
+
+
+def as_other(column: Column) -> pd.Series:
+    """A column that is not numbers: truth values, a workbook's dates, or else labels."""
+    filled = np.flatnonzero(~column.absent)
+    if column.truths(("true", "false")) and len(column.present) == len(filled):
+        values = [TRUTH.get(text.casefold()) for text in column.texts]
+        return column.spread(values, "boolean" if column.absent.any() else bool)
+    if all(isinstance(column.cells[i], date) for i in filled):
+        return column.spread(pd.to_datetime(np.where(column.absent, pd.NaT, column.cells)))
+    return as_labels(column)
