@@ -137,7 +137,7 @@ def afghan_districts() -> pd.DataFrame:
 
 
 def _raw(name: str, **options: Any) -> pd.DataFrame:
-    return pd.read_csv(DATA / "raw" / f"{name}.csv", float_precision="round_trip", **options)
+    return pd.read_csv(DATA / "raw" / f"{name}.csv", **options)
 
 
 def _adjacency(links: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +155,7 @@ def _read_rda(remote: Remote, name: str) -> Any:
 
 def _read_districts(path: Path) -> pd.DataFrame:
     columns = ["DISTID", "_CX", "_CY"]
-    rows = pd.read_csv(path, usecols=columns, float_precision="round_trip")
+    rows = pd.read_csv(path, usecols=columns)
     return rows[columns].drop_duplicates()
 
 

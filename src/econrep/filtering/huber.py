@@ -1,0 +1,153 @@
+"""The exact Lasso on eigenvectors, solved as a Huber regression.
+
+Given the coefficients b of the unpenalised columns C, eigenvector j gets the soft-thresholded
+rotated residual r_j. What is left to minimise is the sum of Huber losses of r = y - Cb, a convex
+problem with only as many unknowns as C has columns. Its outliers are the selected eigenvectors.
+
+Cross-validation solves millions of these, each in a few microseconds, hence Numba.
+"""
+
+import numpy as np
+from numba import njit
+
+# Lets a Newton step exist when so many rows are outliers that the rest have lost rank.
+_RIDGE = 1e-11
+_GRADIENT_TOLERANCE = 1e-10
+
+
+@njit(cache=True)
+def solve_huber(
+    columns: np.ndarray,
+    thresholds: np.ndarray,
+    coefficients: np.ndarray,
+    residual: np.ndarray,
+    side: np.ndarray,
+    gram: np.ndarray,
+) -> bool:
+    """Run Newton's method from the given state, in place. Return whether it converged.
+
+    `columns` is C' (p, n), with rows of about unit length. `side` is -1, 0 or 1 for each row,
+    and `gram` holds the lower triangle of C'C over the rows whose side is 0.
+    """
+    p, n = columns.shape
+    clipped = np.empty(n)
+    factor = np.empty((p, p))
+    for _ in range(200 + 100 * p):
+        _update_sides(columns, thresholds, residual, side, gram)
+        size = 0.0
+        for j in range(n):
+            clipped[j] = min(max(residual[j], -thresholds[j]), thresholds[j])
+            size += clipped[j] ** 2
+        step = np.dot(columns, clipped)
+        tolerance = _GRADIENT_TOLERANCE**2 * size
+        descent = np.dot(step, step)
+        if descent <= tolerance:
+            return True
+        _solve_ridge(gram, factor, step)
+        change = np.dot(step, columns)
+        same_sides = True
+        for j in range(n):
+            same_sides &= _side(residual[j] - change[j], thresholds[j]) == side[j]
+        length = 1.0 if same_sides else _step_length(residual, change, thresholds)
+        for j in range(n):
+            residual[j] -= length * change[j]
+        for a in range(p):
+            coefficients[a] += length * step[a]
+        # On one quadratic piece, the ridge's pull is all the gradient that remains.
+        if same_sides and _RIDGE**2 * np.dot(step, step) <= tolerance:
+            return True
+    return False
+
+
+@njit(cache=True, inline="always")
+def _side(residual: float, threshold: float) -> int:
+    return int(residual > threshold) - int(residual < -threshold)
+
+
+@njit(cache=True)
+def _update_sides(
+    columns: np.ndarray,
+    thresholds: np.ndarray,
+    residual: np.ndarray,
+    side: np.ndarray,
+    gram: np.ndarray,
+) -> None:
+    p, n = columns.shape
+    row = np.empty(p)
+    for j in range(n):
+        new = _side(residual[j], thresholds[j])
+        if (new == 0) != (side[j] == 0):
+            sign = 1.0 if new == 0 else -1.0
+            for a in range(p):
+                row[a] = columns[a, j]
+            for a in range(p):
+                scaled = sign * row[a]
+                for b in range(a + 1):
+                    gram[a, b] += scaled * row[b]
+        side[j] = new
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _solve_ridge(gram: np.ndarray, factor: np.ndarray, right: np.ndarray) -> None:
+    """Cholesky in place: at these sizes a call to LAPACK costs more than the arithmetic."""
+    p = len(right)
+    for a in range(p):
+        for b in range(a + 1):
+            total = gram[a, b]
+            for c in range(b):
+                total -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = total * factor[b, b]
+            else:
+                factor[a, a] = 1 / np.sqrt(max(total + _RIDGE, _RIDGE))  # stored inverted
+        total = right[a]
+        for c in range(a):
+            total -= factor[a, c] * right[c]
+        right[a] = total * factor[a, a]
+    for a in range(p - 1, -1, -1):
+        right[a] *= factor[a, a]
+        for c in range(a):
+            right[c] -= factor[a, c] * right[a]
+
+
+@njit(cache=True, fastmath={"reassoc", "contract", "nsz"})
+def _step_length(residual: np.ndarray, change: np.ndarray, thresholds: np.ndarray) -> float:
+    """Minimise the loss along a step. Its slope is piecewise linear, so Newton ends exactly."""
+    low, high, length = 0.0, np.inf, 1.0
+    for _ in range(100):
+        slope = curvature = scale = 0.0
+        for j in range(len(residual)):
+            moved = residual[j] - length * change[j]
+            pull = min(max(moved, -thresholds[j]), thresholds[j]) * change[j]
+            slope -= pull
+            scale += abs(pull)
+            curvature += change[j] ** 2 * (abs(moved) <= thresholds[j])
+        if abs(slope) <= 1e-9 * scale:
+            break
+        low, high = (length, high) if slope < 0 else (low, length)
+        guess = length - slope / curvature if curvature > 0 else -1.0
+        if low < guess < high:
+            length = guess
+        elif high == np.inf:
+            length *= 2
+        else:  # a step through a rank-deficient Gram matrix is too long by many orders
+            length = high / 100 if low == 0 else np.sqrt(low * high)
+    return length
+
+
+@njit(cache=True)
+def solve_folds(
+    columns: np.ndarray,
+    thresholds: np.ndarray,
+    coefficients: np.ndarray,
+    residuals: np.ndarray,
+    sides: np.ndarray,
+    grams: np.ndarray,
+) -> bool:
+    """Solve a stack of problems that share their thresholds."""
+    converged = True
+    for f in range(len(columns)):
+        converged &= solve_huber(
+            columns[f], thresholds, coefficients[f], residuals[f], sides[f], grams[f]
+        )
+    return converged

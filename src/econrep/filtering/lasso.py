@@ -1,0 +1,126 @@
+"""Choosing eigenvectors by the Lasso. All arrays are rotated; see `spectrum`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from econrep.core.errors import warn
+from econrep.filtering.spectrum import leverage, orthonormal, redundant, spans
+
+# Below this share of the largest residual, a threshold is lost in rounding. The selected set has
+# long stopped changing by then.
+_SMALLEST_THRESHOLD = 1e-9
+
+
+class Lasso(NamedTuple):
+    """Coefficients of the regressors (k,) and of the eigenvectors (n,)."""
+
+    beta: np.ndarray
+    gamma: np.ndarray
+
+    @property
+    def selected(self) -> np.ndarray:
+        return np.flatnonzero(self.gamma)
+
+
+class _Problems:
+    """Huber regressions of one outcome on several sets of columns, each kept warm."""
+
+    def __init__(self, columns: np.ndarray, y: np.ndarray) -> None:
+        count, p, n = columns.shape
+        self.columns = np.ascontiguousarray(columns)
+        self.grams = self.columns @ self.columns.transpose(0, 2, 1)
+        self.coefficients = np.zeros((count, p))
+        self.residuals = np.tile(y, (count, 1))
+        self.sides = np.zeros((count, n), dtype=np.int8)
+
+    def solve(self, thresholds: np.ndarray) -> None:
+        from econrep.filtering.huber import solve_folds
+
+        state = self.coefficients, self.residuals, self.sides, self.grams
+        if not solve_folds(self.columns, thresholds, *state):
+            warn("The Lasso stopped short of its optimum, so the selection may be inexact.")
+
+
+def solve_lasso(x: np.ndarray, y: np.ndarray, thresholds: np.ndarray) -> Lasso:
+    """Minimise ||y - x beta - gamma||^2 / 2 + sum(thresholds * |gamma|), exactly."""
+    basis, triangle = np.linalg.qr(x)
+    fitted = basis.T @ y
+    residual = y - basis @ fitted
+    unit = np.abs(residual).max()
+    limits = _usable(thresholds / unit, basis)
+    problem = _Problems(basis.T[None], residual / unit)
+    problem.solve(limits)
+    residual = problem.residuals[0]
+    beta = np.linalg.solve(triangle, fitted + unit * problem.coefficients[0])
+    excess = residual - np.clip(residual, -limits, limits)
+    # A row that sits on its threshold has a zero coefficient, whichever way rounding falls.
+    return Lasso(beta, unit * np.where(np.abs(excess) > 1e-9 * limits, excess, 0.0))
+
+
+def moran_penalty(z: float, exponent: float) -> float:
+    """The paper's |Z|^-a. It is infinite, and selects nothing, when Z is 0."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(np.abs(np.float64(z)) ** -exponent)
+
+
+def moran_lasso(x: np.ndarray, y: np.ndarray, ones: np.ndarray, penalty: float) -> Lasso:
+    """Solve the Lasso that glmnet's defaults pose when `penalty` is its lambda.
+
+    glmnet fits a constant (`ones`, rotated), divides the loss by n, rescales penalty factors to
+    sum to the number of columns, and standardises each column.
+    """
+    n, k = x.shape
+    columns = x if spans(x, ones) else np.column_stack([x, ones])
+    spread = np.sqrt(np.maximum(1 / n - (ones / n) ** 2, 1e-30))
+    with np.errstate(over="ignore"):
+        lasso = solve_lasso(columns, y, penalty * (n + columns.shape[1] - 1) * spread)
+    return lasso._replace(beta=lasso.beta[:k])
+
+
+def cross_validate(
+    x: np.ndarray, y: np.ndarray, vectors: np.ndarray, fold: np.ndarray
+) -> tuple[float, Lasso]:
+    """Find the penalty with the best predictive likelihood, and refit on all rows.
+
+    `fold` numbers each unrotated row's fold from 0. The conventions are those of R's penalized:
+    Brent's search for a local maximum, and thresholds that scale with the standard deviation of
+    each eigenvector once x is projected out.
+    """
+    n, k = x.shape
+    basis = orthonormal(x)
+    ones = vectors.sum(axis=0)
+    means = (ones - basis @ (basis.T @ ones)) / n
+    spread = np.sqrt(np.maximum((1 - leverage(basis)) / n - means**2, 1e-30))
+    residual = y - basis @ (basis.T @ y)
+    unit = np.abs(residual).max()
+    sizes = np.bincount(fold)
+
+    # Holding a row out is giving it a dummy, whose coefficient is then its prediction error.
+    columns = np.zeros((len(sizes), k + sizes.max(), n))
+    columns[:, :k] = basis.T
+    for f, size in enumerate(sizes):
+        columns[f, k : k + size] = vectors[fold == f]
+    folds = _Problems(columns, residual / unit)
+    folds.solve(np.full(n, np.inf))
+    spread[redundant(basis)] = np.inf
+    largest = (np.abs(folds.residuals).max(axis=0) / spread)[spread > 1e-10].max()
+
+    def loss(share: float) -> float:
+        limits = np.maximum(share * largest * spread, _SMALLEST_THRESHOLD)
+        folds.solve(limits)
+        training = np.minimum(np.abs(folds.residuals), limits)
+        variance = np.maximum(leverage(training) / (n - sizes), _SMALLEST_THRESHOLD**2)
+        return float(
+            (sizes * np.log(variance) + leverage(folds.coefficients[:, k:]) / variance).sum()
+        )
+
+    share = minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 2**-15}).x
+    penalty = share * largest * unit
+    return penalty, solve_lasso(x, y, penalty * spread)
+
+
+def _usable(thresholds: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    return np.where(redundant(basis), math.inf, np.maximum(thresholds, _SMALLEST_THRESHOLD))

@@ -1,0 +1,144 @@
+"""From a formula, data and weights to rotated arrays."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econrep.core.checks import as_frame, check_size, sorted_codes
+from econrep.core.design import Design, build_design, check_outcome, check_regressors
+from econrep.core.errors import InputError, counted
+from econrep.core.weights import Weights, read_weights, weight_positions
+from econrep.filtering.spectrum import decompose, leverage, orthonormal, settle_ties, tied_blocks
+
+MAX_OBSERVATIONS = 20_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Eigenbasis:
+    """Decomposed weights, made by `eigenbasis`.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The eigenvalues, descending.
+    """
+
+    values: np.ndarray
+    _vectors: np.ndarray
+    _weights: Weights
+
+    def __repr__(self) -> str:
+        return f"Eigenbasis of {counted(len(self.values), 'place')}"
+
+
+def eigenbasis(weights: Any) -> Eigenbasis:
+    """Decompose weights once, to pass as `weights` to any number of fits.
+
+    The decomposition is nearly all of a fit's time. A fit that uses only some of the places, as
+    after dropping a row, has other eigenvectors and decomposes again.
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> eigenbasis(datasets.boston_weights())
+    Eigenbasis of 506 places
+    """
+    given = read_weights(weights)
+    check_size(given.matrix.shape[0], MAX_OBSERVATIONS, "observations")
+    return Eigenbasis(*decompose(_symmetric(given.matrix)[0].toarray()), given)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A regression and its weights. `places` is each kept row's position in the given weights."""
+
+    design: Design
+    index: pd.Index
+    places: np.ndarray
+    weights: sparse.csr_array
+    rank: np.ndarray
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rotated:
+    """A sample in the eigenbasis. Row `rows[i]` of `vectors` belongs to the sample's row i."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    rows: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    ones: np.ndarray
+
+
+def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | None) -> Sample:
+    frame = as_frame(data)
+    design = build_design(formula, frame, also_needed=[] if ids is None else [ids])
+    check_regressors(design.x, design.terms, spare_rows=3)
+    check_outcome(design)
+    given = weights._weights if isinstance(weights, Eigenbasis) else read_weights(weights)
+    size = given.matrix.shape[0]
+    labels = frame.index if ids is None else pd.Index(frame[ids])
+    if given.labels is not None:
+        places = weight_positions(given.labels, size, labels[design.rows])
+    elif ids is None:
+        places = weight_positions(None, size, labels)[design.rows]
+    else:
+        raise InputError(f"ids={ids!r} needs labelled weights; these are matched by position.")
+    matrix, was_symmetric = _symmetric(given.matrix[places][:, places])
+    islands = int((np.diff(matrix.indptr) == 0).sum())
+    notes = [
+        ""
+        if was_symmetric
+        else "The weights were not symmetric, and were symmetrised: (W + W')/2.",
+        f"Islands, with no neighbour: {islands:,}." if islands else "",
+        f"Places in the weights that the fit leaves out: {size - len(places):,}."
+        if size > len(places)
+        else "",
+    ]
+    rank = _canonical_rank(design, labels[design.rows])
+    return Sample(design, data.index[design.rows], places, matrix, rank, tuple(filter(None, notes)))
+
+
+def rotate(sample: Sample, weights: Any) -> Rotated:
+    n = len(sample.places)
+    check_size(n, MAX_OBSERVATIONS, "observations")
+    if isinstance(weights, Eigenbasis) and len(weights.values) == n:
+        values, rows = weights.values, sample.places
+        vectors = weights._vectors.copy("K") if tied_blocks(values) else weights._vectors
+    else:
+        values, vectors = decompose(sample.weights.toarray())
+        rows = np.arange(n)
+    order = np.argsort(rows)
+    settle_ties(values, vectors, sample.rank[order])
+    x, y = vectors.T @ sample.design.x[order], vectors.T @ sample.design.y[order]
+    return Rotated(values, vectors, rows, x, y, vectors.sum(axis=0))
+
+
+def _symmetric(matrix: sparse.csr_array) -> tuple[sparse.csr_array, bool]:
+    """Return (W + W')/2, and whether W was that already."""
+    if (matrix - sparse.diags_array(matrix.diagonal())).count_nonzero() == 0:
+        raise InputError("The weights link no two of the places in the data.")
+    was_symmetric = abs(matrix - matrix.T).max() <= 1e-12 * abs(matrix).max()
+    return sparse.csr_array((matrix + matrix.T) / 2), was_symmetric
+
+
+def _canonical_rank(design: Design, labels: pd.Index) -> np.ndarray:
+    """Number the rows in a way that their order, and the variables' units and origins, cannot move.
+
+    A symmetric map has no preferred numbering of its own, so this one comes from the data: by
+    leverage, then by outcome, then by label.
+    """
+    x = design.x
+    if design.has_intercept:
+        x = np.where(np.ptp(x, axis=0) > 0, x - x.mean(axis=0), x)
+    h = leverage(orthonormal(x))
+    order = np.argsort(h)
+    level = np.empty(len(h))
+    level[order] = np.cumsum(np.diff(h[order], prepend=0) > 1e-8 * h.mean())
+    return np.argsort(np.lexsort((sorted_codes(labels)[0], design.y, level)))

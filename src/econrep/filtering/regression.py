@@ -1,0 +1,88 @@
+"""The regressions that follow selection. All arrays but `vectors` are rotated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from econrep.core.errors import InputError
+from econrep.filtering.spectrum import orthonormal
+
+COV_TYPES = ("HC1", "HC0", "nonrobust")
+
+
+class Fit(NamedTuple):
+    beta: np.ndarray
+    se: np.ndarray
+    df: int
+
+
+def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors: np.ndarray) -> Fit:
+    """OLS with `df` residual degrees of freedom; with none, the standard errors are NaN."""
+    basis, triangle = np.linalg.qr(x)
+    if (np.abs(triangle.diagonal()) <= 1e-10 * np.abs(x).max(axis=0)).any():
+        raise InputError(
+            "The selected eigenvectors are collinear with the regressors, so the coefficients "
+            "are not identified. Select fewer, for example with scale_outcome=True."
+        )
+    influence = np.linalg.solve(triangle, basis.T)
+    beta = influence @ y
+    residual = y - basis @ (basis.T @ y)
+    if df < 1:
+        return Fit(beta, np.full(len(beta), np.nan), df)
+    if cov_type == "nonrobust":
+        return Fit(beta, _lengths(influence) * _lengths(residual[None]) / np.sqrt(df), df)
+    # Heteroskedasticity belongs to places, so the sandwich is formed on the map.
+    on_map = np.vstack([influence, residual]) @ vectors.T
+    correction = np.sqrt(len(y) / df) if cov_type == "HC1" else 1.0
+    return Fit(beta, correction * _lengths(on_map[:-1] * on_map[-1]), df)
+
+
+def post_selection(
+    x: np.ndarray, y: np.ndarray, selected: np.ndarray, cov_type: str, vectors: np.ndarray
+) -> Fit:
+    """OLS of y on x and the selected eigenvectors, as if these had been fixed in advance."""
+    df = len(y) - x.shape[1] - len(selected)
+    return least_squares(project_off(x, selected), project_off(y, selected), df, cov_type, vectors)
+
+
+def partial_regression(
+    x: np.ndarray, y: np.ndarray, gamma: np.ndarray, cov_type: str, vectors: np.ndarray
+) -> Fit:
+    """Mi-Lasso's last step: y less the shrunken filter, on x less the selected eigenvectors."""
+    filtered = project_off(x, np.flatnonzero(gamma))
+    return least_squares(filtered, y - gamma, len(y) - x.shape[1], cov_type, vectors)
+
+
+def invariant_regression(
+    x: np.ndarray,
+    y: np.ndarray,
+    ones: np.ndarray,
+    gamma: np.ndarray,
+    cov_type: str,
+    vectors: np.ndarray,
+) -> Fit:
+    """The partial regression for an x that spans the constant, indifferent to every origin.
+
+    Centring y keeps its level out of the standard errors. The coefficients are those of
+    `post_selection`, which that centring would move in the intercept alone.
+    """
+    centred = y - ones * (ones @ y) / len(y)
+    fit = partial_regression(x, centred, gamma, cov_type, vectors)
+    return fit._replace(beta=post_selection(x, y, np.flatnonzero(gamma), "nonrobust", vectors).beta)
+
+
+def residual_sd(x: np.ndarray, y: np.ndarray) -> float:
+    basis = orthonormal(x)
+    return float(_lengths((y - basis @ (basis.T @ y))[None])[0] / np.sqrt(len(y) - x.shape[1]))
+
+
+def project_off(rotated: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    result = rotated.copy()
+    result[selected] = 0
+    return result
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    """Euclidean norms that neither overflow nor underflow at extreme scales."""
+    unit = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
+    return unit * np.linalg.norm(rows / unit[:, None], axis=1)

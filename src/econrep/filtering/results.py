@@ -1,0 +1,110 @@
+"""What the filters and the Moran test return."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.results import RegressionResult, Result, Summary
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FilterResult(RegressionResult):
+    """A regression with selected eigenvectors of the weights as controls.
+
+    Attributes
+    ----------
+    params, bse : pandas.Series
+        Estimates and standard errors, by term. Tests and intervals use Student's t.
+    nobs, n_dropped, df_resid : int
+        Rows used, rows left out for a missing value, and residual degrees of freedom.
+    cov_type : str
+        The kind of standard error.
+    selected : numpy.ndarray
+        Positions of the selected eigenvectors, from 0, with eigenvalues descending. The stepwise
+        search lists them as they entered.
+    eigenvectors : pandas.DataFrame
+        Those eigenvectors, indexed like the data.
+    spatial_component : pandas.Series
+        Their fitted combination, in the outcome's units. For `mi_lasso` it has the Lasso's
+        shrunken coefficients, and ``post.spatial_component`` has the least-squares ones.
+    moran_z : float
+        Standardised Moran's I of the OLS residuals, before filtering.
+    penalty : float or None
+        The Lasso's penalty; None for the stepwise search.
+    naive_params : pandas.Series or None
+        The Lasso's own coefficients, which have no standard errors.
+    post : FilterResult or None
+        For `mi_lasso`, OLS on the regressors and the selected eigenvectors.
+    """
+
+    df_resid: int
+    cov_type: str
+    selected: np.ndarray
+    eigenvectors: pd.DataFrame
+    spatial_component: pd.Series
+    moran_z: float
+    penalty: float | None
+    naive_params: pd.Series | None
+    post: "FilterResult | None"
+    _title: str
+    _notes: tuple[str, ...]
+
+    def _degrees_of_freedom(self) -> float:
+        return self.df_resid
+
+    def summary(self) -> Summary:
+        """Return the result laid out for reading."""
+        facts: dict[str, Any] = {
+            "observations": self.nobs,
+            "rows dropped": self.n_dropped,
+            "Moran's Z before filtering": self.moran_z,
+            "penalty": self.penalty,
+            "eigenvectors selected": len(self.selected),
+            "standard errors": self.cov_type,
+        }
+        known = {name: value for name, value in facts.items() if value is not None}
+        return Summary(self._title, known, self.tidy(), self._notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MoranResult(Result):
+    """Moran's test on the residuals of a regression.
+
+    Attributes
+    ----------
+    statistic : float
+        Z, which is Moran's I less its mean, over its standard deviation.
+    pvalue : float
+        Two-sided, from the normal distribution.
+    moran_i, expected, variance : float
+        Moran's I, on the usual scale, and its mean and variance under independent normal errors.
+    nobs, n_dropped : int
+        Rows used, and rows left out for a missing value.
+    """
+
+    statistic: float
+    pvalue: float
+    moran_i: float
+    expected: float
+    variance: float
+    nobs: int
+    n_dropped: int
+    _notes: tuple[str, ...]
+
+    def tidy(self) -> pd.DataFrame:
+        """Return the test as one row."""
+        row = {
+            "estimate": self.moran_i,
+            "expected": self.expected,
+            "std_error": self.variance**0.5,
+            "statistic": self.statistic,
+            "pvalue": self.pvalue,
+        }
+        return pd.DataFrame(row, index=pd.Index(["Moran's I"], name="term"))
+
+    def summary(self) -> Summary:
+        """Return the result laid out for reading."""
+        facts = {"observations": self.nobs, "rows dropped": self.n_dropped}
+        return Summary("Moran test of OLS residuals", facts, self.tidy(), self._notes)

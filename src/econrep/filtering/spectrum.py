@@ -1,0 +1,67 @@
+"""Eigenvectors of symmetric weights, the same on every machine.
+
+The numerical layer works on *rotated* data, E'y and E'X. There the weights are diagonal, and
+putting eigenvector j into a regression is the same as deleting row j.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+# Eigenvalues closer than this, relative to the largest, are one repeated eigenvalue.
+_TIE = 1e-10
+
+
+def decompose(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues, descending, and the eigenvectors as columns.
+
+    Within a repeated eigenvalue the basis is whichever LAPACK found; see `settle_ties`.
+    """
+    negated, vectors = linalg.eigh(-weights.T, overwrite_a=True, check_finite=False, driver="evd")
+    values = -negated
+    for block in tied_blocks(values):
+        values[block] = values[block].mean()
+    values[np.abs(values) < _TIE * np.abs(values).max()] = 0.0
+    return values, vectors
+
+
+def tied_blocks(values: np.ndarray) -> list[slice]:
+    breaks = np.flatnonzero(-np.diff(values) > _TIE * np.abs(values).max()) + 1
+    return [slice(a, b) for a, b in pairwise([0, *breaks, len(values)]) if b - a > 1]
+
+
+def settle_ties(values: np.ndarray, vectors: np.ndarray, rank: np.ndarray) -> None:
+    """Give each repeated eigenvalue its canonical basis, in place.
+
+    That is the one basis of the eigenspace which also diagonalises a fixed, irregular diagonal
+    matrix. `rank` numbers the places from 0, and decides which entry each one gets.
+    """
+    marks = irregular(rank)
+    for block in tied_blocks(values):
+        space = vectors[:, block]
+        vectors[:, block] = space @ np.linalg.eigh((space.T * marks) @ space)[1]
+
+
+def irregular(rank: np.ndarray) -> np.ndarray:
+    """Distinct numbers in (0, 1) that share no symmetry with any map."""
+    words = np.random.PCG64(0).random_raw(len(rank))  # raw streams never change with NumPy
+    return (words / 2.0**64)[rank]
+
+
+def orthonormal(x: np.ndarray) -> np.ndarray:
+    return np.linalg.qr(x)[0]
+
+
+def leverage(basis: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", basis, basis)
+
+
+def spans(x: np.ndarray, column: np.ndarray) -> bool:
+    basis = orthonormal(x)
+    return bool(np.linalg.norm(column - basis @ (basis.T @ column)) < 1e-8 * np.linalg.norm(column))
+
+
+def redundant(basis: np.ndarray) -> np.ndarray:
+    """Mark the eigenvectors that the rotated regressors span, as a constant does on a ring."""
+    return leverage(basis) > 1 - 1e-10
