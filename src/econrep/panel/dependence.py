@@ -1,0 +1,238 @@
+"""Tests and tables of dependence between the units of a panel."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import check_choice, check_size, sorted_codes
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.results import Result, Summary
+from econrep.core.weights import aligned_weights
+from econrep.panel import correlations
+from econrep.panel.grid import fit_usable_units, read_series, sample_facts
+
+_NAMES = {
+    "cd": "CD",
+    "lm": "LM",
+    "scaled_lm": "Scaled LM",
+    "bias_corrected_lm": "Bias-corrected scaled LM",
+}
+_MAX_GROUPS = 1_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DependenceResult(Result):
+    """A test of the null hypothesis that units are uncorrelated.
+
+    Attributes
+    ----------
+    method : str
+        As given to `cd_test`.
+    statistic, pvalue : float
+        The p-value is two-sided normal, except for "lm", where it is the upper tail of χ².
+    mean_correlation : float
+        The average over the pairs tested.
+    n_pairs : int
+        Their number.
+    local : bool
+        Whether only neighbours were paired.
+    nobs, n_dropped : int
+        Rows used, and rows that were missing or belong to a unit that was left out.
+    unit_nobs : pandas.Series
+        Rows used for each unit.
+    """
+
+    method: str
+    statistic: float
+    pvalue: float
+    mean_correlation: float
+    n_pairs: int
+    local: bool
+    nobs: int
+    n_dropped: int
+    unit_nobs: pd.Series
+    _pairs: Callable[[], Iterator[correlations.Pairs]]
+
+    @cached_property
+    def mean_absolute_correlation(self) -> float:
+        """The average of ``abs(ρ)``. It has to visit every pair, so it waits until asked for."""
+        return float(sum(np.abs(block.rho).sum() for block in self._pairs()) / self.n_pairs)
+
+    def tidy(self) -> pd.DataFrame:
+        """Return one row: the statistic, its p-value and the mean correlation."""
+        row = {name: getattr(self, name) for name in ("statistic", "pvalue", "mean_correlation")}
+        return pd.DataFrame(row, pd.Index([self.method], name="method"))
+
+    def summary(self) -> Summary:
+        between = "neighbours" if self.local else "units"
+        facts = {**sample_facts(self.unit_nobs, self.n_dropped), "Pairs": self.n_pairs}
+        title = f"{_NAMES[self.method]} test of dependence between {between}"
+        return Summary(title, facts, self.tidy())
+
+
+def cd_test(series: pd.Series, method: str = "cd", weights: Any = None) -> DependenceResult:
+    """Test whether the units of a panel are correlated with each other.
+
+    Each of the P pairs has a correlation ρ over the T periods that its two units share.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Indexed by (entity, time): residuals, or a stationary variable. It may have missing
+        values. Units × periods may be at most 50 million, and an unbalanced panel without
+        `weights` may have at most 50,000 units.
+    method : {"cd", "lm", "scaled_lm", "bias_corrected_lm"}
+        "cd" is Pesaran's Σ √T ρ / √P. It suits any N, but correlations of opposite signs cancel.
+        "lm" is Breusch and Pagan's Σ T ρ², for N small beside T. "scaled_lm" is
+        Σ (T ρ² − 1) / √(2P), and "bias_corrected_lm" subtracts N / (2 (max T − 1)) from it, for
+        the residuals of a fixed-effects model.
+    weights : optional
+        A libpysal W or Graph, sparse matrix, array or DataFrame, matched to the entities by label
+        or else in their sorted order. Only pairs with a non-zero weight, in either direction, are
+        then tested; the weight's size is ignored.
+
+    Returns
+    -------
+    DependenceResult
+
+    Warns
+    -----
+    EconrepWarning
+        When units that never vary, or pairs that have no correlation, are left out.
+
+    Notes
+    -----
+    When only some pairs are tested, the bias correction shrinks by the square root of their share
+    of all pairs, as the bias does. The residuals of `cce`, and any series demeaned by period, are
+    negatively correlated by construction, which pushes CD towards −√(T/2).
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> from econrep.panel import diff
+    >>> income = datasets.us_income().set_index(["state", "year"])["income"]
+    >>> growth = diff(np.log(income))
+    >>> round(cd_test(growth).mean_correlation, 2)
+    0.83
+    >>> cd_test(growth, weights=datasets.us_income_weights()).n_pairs
+    107
+    """
+    check_choice("method", method, _NAMES)
+    values, keys = read_series(series)
+    kept = _varying_units(values, keys.units)
+    values, n = values[kept], int(kept.sum())
+    possible = n * (n - 1) // 2
+    if weights is None:
+        wanted, pairs = possible, partial(correlations.all_pairs, values)
+        sums = correlations.sum_all_pairs(values)
+    else:
+        links = abs(aligned_weights(weights, keys.units)[kept][:, kept])
+        first, second = (links + links.T).nonzero()
+        first, second = first[first < second], second[first < second]
+        if not len(first):
+            raise InputError("weights links no two of the units; it needs a non-zero entry.")
+        wanted, pairs = len(first), partial(correlations.listed_pairs, values, first, second)
+        sums = correlations.sum_pairs(pairs())
+    _report_lost_pairs(sums.count, wanted)
+    rows = (~np.isnan(values)).sum(axis=1)
+    bias = n / (2 * (rows.max() - 1)) * np.sqrt(sums.count / possible)
+    statistic, pvalue = _test(method, sums, bias)
+    return DependenceResult(
+        method=method,
+        statistic=float(statistic),
+        pvalue=float(pvalue),
+        mean_correlation=float(sums.rho / sums.count),
+        n_pairs=sums.count,
+        local=weights is not None,
+        nobs=int(rows.sum()),
+        n_dropped=len(series) - int(rows.sum()),
+        unit_nobs=pd.Series(rows, keys.units[kept]),
+        _pairs=pairs,
+    )
+
+
+def correlation_table(series: pd.Series, groups: pd.Series | Mapping[Any, Any]) -> pd.DataFrame:
+    """Average the correlations between pairs of units, within and between groups such as regions.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Indexed by (entity, time), with at most 50,000 units.
+    groups : pandas.Series or mapping
+        Each entity's group, indexed by entity or by (entity, time); at most 1,000 groups. They
+        appear in sorted order, or in the order of a categorical.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Symmetric. The diagonal averages distinct pairs within a group. A cell that has no pair is
+        NaN, with a warning.
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> from econrep.panel import diff
+    >>> states = datasets.produc().set_index(["state", "year"])
+    >>> table = correlation_table(diff(np.log(states["gsp"])), states["region"])
+    >>> table.loc[1, [1, 7]].round(2).to_list()  # New England with itself, and with the oil states
+    [0.89, 0.28]
+    """
+    values, keys = read_series(series)
+    kept = _varying_units(values, keys.units)
+    group, names = sorted_codes(_group_of_each(keys.units[kept], groups))
+    check_size(len(names), _MAX_GROUPS, "groups")
+    rho, count = correlations.group_sums(values[kept], group, len(names))
+    _report_lost_pairs(int(np.triu(count).sum()), len(group) * (len(group) - 1) // 2)
+    if not count.all():
+        empty = first_few((names[i], names[j]) for i, j in np.argwhere(np.triu(count == 0)))
+        warn(f"There is no pair of units for {empty}, so the table holds NaN there.")
+    return pd.DataFrame(rho / np.where(count, count, np.nan), names, names)
+
+
+def _test(method: str, sums: correlations.PairSums, bias: float) -> tuple[float, float]:
+    from scipy.special import chdtrc, ndtr
+
+    if method == "lm":
+        return sums.scaled_squares, chdtrc(sums.count, max(sums.scaled_squares, 0.0))
+    scaled_lm = (sums.scaled_squares - sums.count) / np.sqrt(2 * sums.count)
+    statistic = {
+        "cd": sums.scaled_rho / np.sqrt(sums.count),
+        "scaled_lm": scaled_lm,
+        "bias_corrected_lm": scaled_lm - bias,
+    }[method]
+    return statistic, 2 * ndtr(-abs(statistic))
+
+
+def _varying_units(values: np.ndarray, units: pd.Index) -> np.ndarray:
+    constant = correlations.is_constant(values)
+    fault = "constant or missing values"
+    return fit_usable_units(lambda kept: (None, {fault: constant[kept]}), units, minimum=2)[1]
+
+
+def _report_lost_pairs(found: int, wanted: int) -> None:
+    if not found:
+        raise InputError("No pair of units varies over two or more shared periods.")
+    if found < wanted:
+        warn(
+            f"Left out {counted(wanted - found, 'pair')} of {wanted:,}: their units share fewer "
+            "than two periods, or one is constant over those they share."
+        )
+
+
+def _group_of_each(units: pd.Index, groups: Any) -> pd.Series:
+    if not isinstance(groups, pd.Series | Mapping):
+        raise InputError("groups must be a Series or a dict from each entity to its group.")
+    given = pd.Series(groups).dropna()
+    given = given.set_axis(given.index.get_level_values(0))
+    given = given[~pd.MultiIndex.from_arrays([given.index, given]).duplicated()]
+    if given.index.has_duplicates:
+        movers = first_few(given.index[given.index.duplicated()].unique())
+        raise InputError(f"groups puts {movers} in more than one group; give each entity one.")
+    positions = given.index.get_indexer(units)
+    if (positions < 0).any():
+        raise InputError(f"groups has no group for {first_few(units[positions < 0])}.")
+    return given.iloc[positions]

@@ -1,0 +1,196 @@
+"""Estimating common factors, and each unit's exposure to them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import check_integer
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.results import RegressionResult, Result, Summary
+from econrep.panel.components import principal_components
+from econrep.panel.correlations import is_constant
+from econrep.panel.grid import fit_usable_units, labelled, magnitude, read_series, sample_facts
+from econrep.panel.least_squares import UnitFits, fit_units, period_means
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FactorResult(Result):
+    """The leading principal components of a panel, and what they leave.
+
+    Attributes
+    ----------
+    factors : pandas.DataFrame
+        Periods by factors, numbered from 1: uncorrelated, with mean 0 and variance 1, and signed
+        so that their loadings have a positive sum.
+    loadings : pandas.DataFrame
+        Units by factors.
+    explained : pandas.Series
+        Each factor's share of the variation within units.
+    resid : pandas.Series
+        The series less unit means and factors, indexed and sorted by (entity, time).
+    converged : bool
+        Whether the search that an unbalanced panel needs came to rest.
+    nobs, n_dropped : int
+        Rows used and left out.
+    """
+
+    factors: pd.DataFrame
+    loadings: pd.DataFrame
+    explained: pd.Series
+    resid: pd.Series
+    converged: bool
+    nobs: int
+    n_dropped: int
+
+    def tidy(self) -> pd.DataFrame:
+        """Return each factor's share of the variation, and the running total."""
+        return pd.DataFrame({"explained": self.explained, "cumulative": self.explained.cumsum()})
+
+    def summary(self) -> Summary:
+        facts = sample_facts(self.resid.groupby(level=0).size(), self.n_dropped)
+        notes = [] if self.converged else ["The search did not converge."]
+        return Summary("Principal components", facts, self.tidy(), notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LoadingsResult(RegressionResult):
+    """Each unit's slope on the period mean. `params` and `bse` are indexed by unit.
+
+    Attributes
+    ----------
+    unit_nobs : pandas.Series
+        Rows used for each unit. Its t distribution has two degrees of freedom fewer.
+    """
+
+    unit_nobs: pd.Series
+
+    def _degrees_of_freedom(self) -> Any:
+        return self.unit_nobs.to_numpy() - 2
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return one row per unit: loading, standard error, p-value and interval."""
+        return super().tidy(alpha).rename_axis(self.params.index.name)
+
+    def summary(self) -> Summary:
+        facts = sample_facts(self.unit_nobs, self.n_dropped)
+        return Summary("Loadings on the period mean", facts, self.tidy())
+
+
+def defactor(series: pd.Series, factors: int = 1) -> FactorResult:
+    """Remove unit means and the leading principal components from a panel.
+
+    The components are those of the covariance matrix: units are not rescaled, so volatile ones
+    count for more. With missing cells, the same sum of squares is minimised over the observed ones
+    by alternating least squares, and the factors' shares of the explained variation are in
+    proportion to their squared loadings.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Indexed by (entity, time). Units × periods × (`factors` + 2) may be at most 50 million.
+    factors : int
+        How many to remove. A unit needs `factors` + 2 rows and a period `factors` + 1 units;
+        those with fewer, and constant units, are left out with a warning.
+
+    Returns
+    -------
+    FactorResult
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> from econrep.panel import diff
+    >>> income = datasets.us_income().set_index(["state", "year"])["income"]
+    >>> defactor(diff(np.log(income)), 2).explained.round(2).to_list()
+    [0.79, 0.08]
+    """
+    m = check_integer("factors", factors, minimum=1)
+    values, keys = read_series(series, terms=m + 2)
+    observed = ~np.isnan(values)
+
+    def usable(kept: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        periods = observed[kept].sum(axis=0) > m
+        used = observed[kept] & periods
+        return periods, {
+            f"too few rows for {counted(m, 'factor')}": used.sum(axis=1) < m + 2,
+            "constant values": is_constant(np.where(used, values[kept], np.nan)),
+        }
+
+    periods, kept = fit_usable_units(usable, keys.units, minimum=m + 1)
+    if (thin := observed[kept].any(axis=0) & ~periods).any():
+        warn(f"Left out periods with fewer than {m + 1} units: {first_few(keys.periods[thin])}.")
+    block = np.ix_(kept, periods)
+    used, scale = observed[block], magnitude(values[block])
+    scaled = np.where(used, values[block], 0.0) / scale
+    centred = (scaled - scaled.mean(axis=1, where=used, keepdims=True)) * used
+    found = principal_components(centred, used, m)
+    if not found.converged:
+        warn("The search for the factors did not converge. Ask for fewer, or drop sparse units.")
+
+    numbers = pd.RangeIndex(1, m + 1, name="factor")
+    strength = np.sum(found.loadings**2, axis=0)
+    explained = (1 - np.sum(found.resid**2) / np.sum(centred**2)) * strength / strength.sum()
+    resid, cells = np.zeros(values.shape), np.zeros_like(observed)
+    resid[block], cells[block] = found.resid * scale, used
+    return FactorResult(
+        factors=pd.DataFrame(found.factors.T, keys.periods[periods], numbers),
+        loadings=pd.DataFrame(found.loadings * scale, keys.units[kept], numbers),
+        explained=pd.Series(explained, numbers),
+        resid=labelled(resid, cells, keys, "resid"),
+        converged=found.converged,
+        nobs=int(used.sum()),
+        n_dropped=len(series) - int(used.sum()),
+    )
+
+
+def factor_loadings(series: pd.Series) -> LoadingsResult:
+    """Regress each unit on an intercept and on the mean of all units, its own value included.
+
+    In a balanced panel the slopes average exactly 1. Standard errors are the classical ones, which
+    are too small if the residuals are positively autocorrelated.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Indexed by (entity, time). Units × periods × 3 may be at most 50 million. A unit that is
+        constant or has fewer than three rows is left out with a warning.
+
+    Returns
+    -------
+    LoadingsResult
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> unemployment = datasets.produc().set_index(["state", "year"])["unemp"]
+    >>> factor_loadings(unemployment).params[["MICHIGAN", "NEBRASKA"]].round(2).to_list()
+    [1.93, 0.57]
+    """
+    values, keys = read_series(series, terms=3)
+    values /= magnitude(values)
+    observed, constant = ~np.isnan(values), is_constant(values)
+
+    def fit(kept: np.ndarray) -> tuple[UnitFits, dict[str, np.ndarray]]:
+        used = observed[kept]
+        mean = period_means(values[kept], used)
+        if not mean.any():
+            raise InputError("The series has a mean of zero in every period: nothing to load on.")
+        own = [np.broadcast_to(mean, used.shape)]
+        fits = fit_units(values[kept], own, [np.ones_like(mean)], used)
+        return fits, {
+            "fewer than three rows": used.sum(axis=1) < 3,
+            "constant values": constant[kept],
+            "a constant period mean": fits.unidentified[0],
+        }
+
+    fits, kept = fit_usable_units(fit, keys.units, minimum=2)
+    units, rows = keys.units[kept], observed[kept].sum(axis=1)
+    return LoadingsResult(
+        params=pd.Series(fits.coefficients()[:, -1], units),
+        bse=pd.Series(fits.last_std_error, units),
+        nobs=int(rows.sum()),
+        n_dropped=len(series) - int(rows.sum()),
+        unit_nobs=pd.Series(rows, units),
+    )

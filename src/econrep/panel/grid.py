@@ -1,0 +1,104 @@
+"""Between labelled rows and arrays with a row for each unit and a column for each period."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import as_floats, check_size
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.panel_index import PanelIndex, panel_index
+
+MAX_NUMBERS = 50_000_000
+Fit = TypeVar("Fit")
+
+
+def series_keys(series: pd.Series) -> PanelIndex:
+    if not isinstance(series, pd.Series) or series.index.nlevels != 2:
+        raise InputError(
+            "series must be a pandas Series indexed by (entity, time), such as "
+            "data.set_index(['state', 'year'])['price'] or the .resid of a result."
+        )
+    if series.empty:
+        raise InputError("series has no rows.")
+    return panel_index(series.to_frame(), None, None)
+
+
+def read_series(series: pd.Series, terms: int = 1) -> tuple[np.ndarray, PanelIndex]:
+    """Return the (N, T) values, NaN where missing, if `terms` such arrays fit the size limit."""
+    keys = series_keys(series)
+    check_grid_size(keys, terms)
+    name = "series" if series.name is None else series.name
+    numbers = as_floats(series, name)
+    if np.isnan(numbers).all():
+        raise InputError(f"{name!r} is missing in every row.")
+    values = np.full((len(keys.units), len(keys.periods)), np.nan)
+    values[keys.unit, keys.period] = numbers
+    return values, keys
+
+
+def check_grid_size(keys: PanelIndex, terms: int) -> None:
+    size = len(keys.units) * len(keys.periods) * terms
+    check_size(size, MAX_NUMBERS, "numbers to hold (units × periods × terms)")
+
+
+def labelled(values: np.ndarray, used: np.ndarray, keys: PanelIndex, name: str) -> pd.Series:
+    """Return the used cells as a series, sorted by (entity, time)."""
+    rows, columns = used.any(axis=1), used.any(axis=0)
+    index = pd.MultiIndex(
+        levels=[keys.units[rows], keys.periods[columns]],
+        codes=list(np.nonzero(used[rows][:, columns])),
+        names=[keys.units.name, keys.periods.name],
+        verify_integrity=False,
+    )
+    return pd.Series(values[used], index=index, name=name)
+
+
+def magnitude(values: np.ndarray, axis: int | tuple[int, ...] | None = None) -> np.ndarray:
+    """A power of two to divide by, so that squares neither overflow nor vanish."""
+    largest = np.fmax.reduce(np.abs(values), axis=axis, keepdims=True, initial=0.0)
+    return np.ldexp(1.0, np.frexp(largest)[1] - 1)
+
+
+def fit_usable_units(
+    fit: Callable[[np.ndarray], tuple[Fit, Mapping[str, np.ndarray]]],
+    units: pd.Index,
+    minimum: int,
+) -> tuple[Fit, np.ndarray]:
+    """Fit, leave out the units at fault with a warning, and refit until none is.
+
+    `fit` takes a mask of the units to keep. It returns its result, and for each fault a mask of
+    the kept units that have it. Refitting keeps a unit that was left out from the period means.
+    """
+    kept = np.ones(len(units), dtype=bool)
+    reasons = []
+    while kept.sum() >= minimum:
+        result, faults = fit(kept)
+        faulty = np.zeros(kept.sum(), dtype=bool)
+        for fault, affected in faults.items():
+            if (new := affected & ~faulty).any():
+                names = first_few(units[kept][new], 10)
+                reasons.append(f"{counted(new.sum(), 'unit')} with {fault} ({names})")
+                faulty |= new
+        if not faulty.any():
+            if reasons:
+                warn(f"Left out {'; '.join(reasons)}.")
+            return result, kept
+        kept[kept] = ~faulty
+    cause = f" after leaving out {'; '.join(reasons)}" if reasons else ""
+    raise InputError(
+        f"At least {counted(minimum, 'usable unit')} must remain, and the data have "
+        f"{kept.sum()}{cause}. Simplify the model or supply more data."
+    )
+
+
+def sample_facts(rows_per_unit: Any, n_dropped: int) -> dict[str, Any]:
+    """The lines with which every summary describes its sample."""
+    shortest, longest = int(rows_per_unit.min()), int(rows_per_unit.max())
+    return {
+        "Units (N)": len(rows_per_unit),
+        "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
+        "Rows used": int(rows_per_unit.sum()),
+        "Rows lost": n_dropped,
+    }
