@@ -1,16 +1,19 @@
 """Tables as CSV and LaTeX in which labels stay text."""
 
 import re
+import unicodedata
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _GREEK = (
-    "α alpha β beta γ gamma δ delta Δ Delta ε varepsilon θ theta λ lambda μ mu ρ rho σ sigma "
-    "Σ Sigma τ tau φ phi Φ Phi ψ psi"
+    "α alpha β beta γ gamma δ delta ε varepsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda "
+    "μ mu ν nu ξ xi π pi ρ rho σ sigma τ tau υ upsilon φ phi χ chi ψ psi ω omega "
+    "Γ Gamma Δ Delta Θ Theta Λ Lambda Ξ Xi Π Pi Σ Sigma Φ Phi Ψ Psi Ω Omega"
 )
-_SYMBOLS = "≤ le ≥ ge ≠ ne ± pm × times · cdot ∞ infty → to ≈ approx"
+_SYMBOLS = "≤ le ≥ ge ≠ ne ± pm × times · cdot ∞ infty → to ≈ approx √ surd ℓ ell"
 _NAMED = f"{_GREEK} {_SYMBOLS}".split()
 _LATEX = str.maketrans(
     {symbol: rf"$\{name}$" for symbol, name in zip(_NAMED[::2], _NAMED[1::2], strict=True)}
@@ -18,40 +21,75 @@ _LATEX = str.maketrans(
     | {symbol: f"${symbol}$" for symbol in "<>|"}
     | {symbol: f"$_{digit}$" for digit, symbol in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"[": "{[}", "*": "{*}", "−": "$-$", "²": "$^2$", "\n": " "}
+    | {"[": "{[}", "*": "{*}", "−": "$-$", "²": "$^2$", "`": r"\textasciigrave{}"}
+    | dict.fromkeys(map(chr, [*range(32), 127]), " ")
 )
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def inert(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    live = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if live else value
+    if not isinstance(value, str):
+        return value
+    live = _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    # The CSV writer quotes a newline, but may leave a bare carriage return to start a new row.
+    return "'" * bool(live) + re.sub("\r\n?", "\n", value)
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    safe = table.map(inert).rename(index=inert, columns=inert)
+    safe = table.apply(lambda column: column.map(inert) if column.dtype.kind == "O" else column)
+    safe = safe.rename(index=inert, columns=inert).rename_axis(
+        index=[inert(name) for name in table.index.names],
+        columns=[inert(name) for name in table.columns.names],
+    )
     return safe.to_csv(index=has_row_labels(table), lineterminator="\n")
 
 
 def latex_table(table: pd.DataFrame, decimals: int = 3) -> str:
-    """Return a tabular environment; it needs the package booktabs."""
+    """Return a tabular environment; it needs the package booktabs.
 
-    def label(value: Any) -> Any:
-        return None if value is None else str(value).translate(_LATEX)
+    Scripts other than Latin and Greek need XeLaTeX or LuaLaTeX.
+    """
+    names = list(table.index.names) if has_row_labels(table) else []
+    head = []
+    for depth in range(1, table.columns.nlevels + 1):
+        spans = groupby(label[:depth] for label in _parts(table.columns))
+        stub = names if depth == table.columns.nlevels else [None] * len(names)
+        head.append([*map(_latex, stub), *(_span(key[-1], len(list(run))) for key, run in spans)])
+    body = []
+    previous: tuple[Any, ...] = ()
+    for label, cells in zip(_parts(table.index), as_text(table, decimals).to_numpy(), strict=True):
+        # An outer label is written once, on the first of its rows.
+        fresh = [
+            i == len(label) - 1 or label[: i + 1] != previous[: i + 1] for i in range(len(names))
+        ]
+        stub = [part if new else None for part, new in zip(label, fresh, strict=False)]
+        body.append([_latex(cell) for cell in (*stub, *cells)])
+        previous = label
+    lines = [
+        rf"\begin{{tabular}}{{{'l' * len(names)}{'r' * table.shape[1]}}}",
+        r"\toprule",
+        *(" & ".join(cells) + r" \\" for cells in head),
+        r"\midrule",
+        *(" & ".join(cells) + r" \\" for cells in body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
 
-    cells = as_text(table, decimals).map(label).rename(index=label, columns=label)
-    cells = cells.rename_axis(
-        index=[label(name) for name in cells.index.names],
-        columns=[label(name) for name in cells.columns.names],
-    )
-    labelled = has_row_labels(table)
-    styler = cells.style if labelled else cells.style.hide(axis="index")
-    alignment = "l" * (table.index.nlevels * labelled) + "r" * table.shape[1]
-    return styler.to_latex(
-        hrules=True, column_format=alignment, multirow_align="naive", multicol_align="c"
-    )
+
+def _parts(labels: pd.Index) -> list[tuple[Any, ...]]:
+    return list(labels) if labels.nlevels > 1 else [(label,) for label in labels]
+
+
+def _span(label: Any, width: int) -> str:
+    return _latex(label) if width == 1 else rf"\multicolumn{{{width}}}{{c}}{{{_latex(label)}}}"
+
+
+def _latex(value: Any) -> str:
+    text = "" if value is None else unicodedata.normalize("NFC", str(value)).translate(_LATEX)
+    return re.sub("-(?=-)", "-{}", text)  # two hyphens would become a dash
 
 
 def has_row_labels(table: pd.DataFrame) -> bool:
