@@ -65,14 +65,14 @@ def _delimiter(text: str) -> str:
 def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
 
-    show = warnings.showwarning
-    warnings.showwarning = lambda message, *rest, **more: show(_as_flags(message), *rest, **more)
-    try:
-        result = _analyse(arguments)
-    except InputError as error:
-        raise InputError(_as_flags(error)) from None
-    finally:
-        warnings.showwarning = show
+    # Warnings wait for success, so that a failure is one line.
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            result = _analyse(arguments)
+        except InputError as error:
+            raise InputError(_as_flags(error)) from None
+    for warning in caught:
+        warn(_as_flags(warning.message))
     table = result.arms if arguments.arms else result.tidy()
     if arguments.format == "json":
         output = json.dumps(_as_json(result, table), indent=2, allow_nan=False)

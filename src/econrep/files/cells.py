@@ -16,6 +16,7 @@ TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SIGNS = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
 _INFINITE = re.compile("[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _DRESSED = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]?) ?(?P<inner>-?)"
@@ -62,7 +63,7 @@ def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
         return float(text), ""
     if _INFINITE.fullmatch(text):
         return float(text), ""
-    text = text.translate(_SIGNS)
+    text = text.translate(_SIGNS).translate(_FULL_WIDTH)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = f"-{text[1:-1]}"
     match = _DRESSED.fullmatch(text)

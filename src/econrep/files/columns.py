@@ -1,6 +1,7 @@
 """Giving each column of cells its type: numbers, labels, dates or truth values."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -146,7 +147,8 @@ def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
 def as_labels(column: Column) -> pd.Series:
     """Trim padding, except where that would make two different labels one."""
     written = [
-        c if isinstance(c, str) else t for c, t in zip(column.cells, column.texts, strict=True)
+        unicodedata.normalize("NFC", cell) if isinstance(cell, str) else text
+        for cell, text in zip(column.cells, column.texts, strict=True)
     ]
     spellings = Counter(text for text, _ in set(zip(column.texts, written, strict=True)))
     labels = [

@@ -39,7 +39,7 @@ def decode(content: bytes, encoding: str | None) -> str:
             raise InputError(
                 f"Row {row} is not valid {declared}. Give the right one as encoding='...'."
             ) from None
-        text = content.decode("cp1252", errors="replace")
+        text = _as_windows(content)
         if "\ufffd" in text or "\0" in text:
             raise InputError(
                 f"Row {row} is not text in UTF-8 or Windows-1252. If this is a text file, give its "
@@ -51,8 +51,21 @@ def decode(content: bytes, encoding: str | None) -> str:
         )
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError("This is not a text table, a workbook, or a Stata, R or Parquet file.")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Row {row} holds a zero byte. Either the text is damaged, or this is not a CSV, TSV, "
+            ".xlsx, .dta, .rds or Parquet file."
+        )
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _as_windows(content: bytes) -> str:
+    """Windows-1252 throughout or, in a file that is mostly UTF-8, for the stray bytes alone."""
+    mixed = content.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(mixed)) > len(re.findall(r"[^\x00-\x7f]", mixed)):
+        return content.decode("cp1252", errors="replace")
+    return stray.sub(lambda byte: _as_windows(byte[0].encode(errors="surrogateescape")), mixed)
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -88,13 +88,13 @@ def _is_title(rows: Rows, position: int) -> bool:
     """Whether a better header, all names and with numbers beneath, follows this row."""
     if position + 2 >= len(rows):
         return False
-    (number, cells), (next_number, names), (_, values) = rows[position : position + 3]
+    (_, names), (_, values) = rows[position + 1 : position + 3]
     numeric = [i for i, value in enumerate(values) if looks_numeric(value)]
     named = all(i < len(names) and not is_missing(names[i]) for i in numeric)
     if not numeric or not named or any(map(looks_numeric, names)):
         return False
-    sparse = 2 * sum(not is_blank(cell) for cell in cells) < _extent(names)
-    return sparse or next_number > number + 1 or str(cells[0]).startswith("# ")
+    cells, gap = rows[position][1], rows[position + 1][0] - rows[position][0] > 1
+    return gap or str(cells[0]).startswith("# ") or any(map(is_blank, cells[1 : _extent(names)]))
 
 
 def _are_years(cells: list) -> bool:

@@ -123,10 +123,12 @@ def summarise_arms(
     check_size(len(labels), MOST_ARMS, "arms")
     used = (codes >= 0) & ~np.isnan(values)
     nobs = np.bincount(codes[used], minlength=len(labels))
-    if (nobs < 2).any():
+    if (scarce := np.flatnonzero(nobs < 2)).size:
+        row = first_few(frame.index[codes == scarce[0]][:1])
         raise InputError(
             f"Each arm needs at least two rows with a value of {outcome!r}, to estimate its "
-            f"variance. One row or none: {first_few(labels[nobs < 2])}. Remove or merge such arms."
+            f"variance. One row or none: {first_few(labels[scarce])} (see row {row}). Correct the "
+            "label, or remove such arms."
         )
     by_arm = np.split(values[used][np.argsort(codes[used])], nobs.cumsum()[:-1])
     means, variances = np.transpose([_moments(arm, outcome) for arm in by_arm])

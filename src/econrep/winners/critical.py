@@ -109,6 +109,8 @@ def _one_factor(correlation: np.ndarray) -> np.ndarray | None:
     links = correlation.copy()
     np.fill_diagonal(links, 0.0)
     first, second = np.unravel_index(np.abs(links).argmax(), links.shape)
+    if abs(links[first, second]) <= _ROUNDING:
+        return np.zeros(len(links))
     shared = links[first] * links[second]
     third = np.abs(shared).argmax()
     squared = abs(links[first, second])
