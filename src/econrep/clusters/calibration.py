@@ -1,0 +1,116 @@
+"""Lowering each test's level until its simulated size is nominal, and choosing k by power."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from econrep.clusters.regression import Statistics
+from econrep.clusters.signs import sign_test, sign_vectors, simulated_power, simulated_pvalues
+from econrep.core.errors import InputError
+
+METHODS = ("CCE", "IM", "CRS")
+
+
+class Calibration(NamedTuple):
+    """One test on one partition, over the simulated data sets."""
+
+    usual_size: float
+    alpha_hat: float
+    power: float
+
+
+class Inference(NamedTuple):
+    """One test on one data set. CRS has no standard error."""
+
+    estimate: float
+    std_error: float
+    pvalue: float
+    lower: float
+    upper: float
+
+
+def published_alternatives(nobs: int) -> np.ndarray:
+    """The paper's alternatives, ±j/√n for j = 1, ..., 10."""
+    return both_signs(np.arange(1, 11) / np.sqrt(nobs))
+
+
+def both_signs(sizes: np.ndarray) -> np.ndarray:
+    return np.concatenate([-sizes[::-1], sizes])
+
+
+def calibrate(
+    simulated: Sequence[Statistics], alternatives: np.ndarray, alpha: float, seed: int = 0
+) -> dict[str, list[Calibration]]:
+    """Calibrate each method on each partition, from statistics simulated with a zero coefficient.
+
+    An alternative shifts every estimate and leaves the standard errors alone, so the same draws
+    give the power. `seed` matters only where sign vectors are sampled.
+    """
+    found = {
+        method: [calibrate_t(*s.t_ratio(method), s.k - 1, alternatives, alpha) for s in simulated]
+        for method in ("CCE", "IM")
+    }
+    found["CRS"] = [
+        _calibrate_signs(s.cluster_estimates, sign_vectors(s.k, seed), alternatives, alpha)
+        for s in simulated
+    ]
+    return found
+
+
+def calibrate_t(
+    estimate: np.ndarray, std_error: np.ndarray, df: int, alternatives: np.ndarray, alpha: float
+) -> Calibration:
+    """Calibrate a t-test. Its critical value is never below the usual one."""
+    ratios = np.abs(estimate) / std_error
+    usual = -stdtrit(df, alpha / 2)
+    critical = max(usual, _quantile(ratios, 1 - alpha))
+    rejects = np.abs(estimate - alternatives[:, None]) > critical * std_error
+    return Calibration(
+        usual_size=np.count_nonzero(ratios > usual) / len(ratios),
+        alpha_hat=alpha if critical == usual else float(2 * stdtr(df, -critical)),
+        power=np.count_nonzero(rejects) / max(rejects.size, 1),
+    )
+
+
+def most_powerful(calibrations: Sequence[Calibration]) -> int:
+    """The position of the best partition: the first on ties, the last if none has any power."""
+    powers = [calibration.power for calibration in calibrations]
+    return int(np.argmax(powers)) if any(powers) else len(powers) - 1
+
+
+def infer(observed: Statistics, method: str, null: float, level: float, seed: int = 0) -> Inference:
+    """Test `null` on one data set, and invert the test at `level`."""
+    if method != "CRS":
+        estimate, std_error = observed.t_ratio(method)
+        return t_test(estimate.item(), std_error.item(), observed.k - 1, null, level)
+    estimates = observed.cluster_estimates.ravel()
+    test = sign_test(estimates, sign_vectors(observed.k, seed), null, level)
+    return Inference(float(estimates.mean()), np.nan, *test)
+
+
+def t_test(estimate: float, std_error: float, df: int, null: float, level: float) -> Inference:
+    if std_error == 0:
+        raise InputError("The clusters agree exactly, so the standard error is zero.")
+    pvalue = float(2 * stdtr(df, -abs(estimate - null) / std_error))
+    margin = -float(stdtrit(df, level / 2)) * std_error if level > 0 else np.inf
+    return Inference(estimate, std_error, pvalue, estimate - margin, estimate + margin)
+
+
+def _calibrate_signs(
+    estimates: np.ndarray, signs: np.ndarray, alternatives: np.ndarray, alpha: float
+) -> Calibration:
+    if alpha * signs.shape[1] < 1:
+        return Calibration(0.0, alpha, 0.0)
+    pvalues = simulated_pvalues(estimates, signs)
+    # The p-values are discrete: stepping just below their quantile leaves out the atom it falls on.
+    level = min(_quantile(pvalues, alpha) - 2.0**-52, alpha)
+    power = simulated_power(estimates, signs, alternatives, level)
+    return Calibration(float(np.mean(pvalues <= alpha)), level, power)
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    """Matlab's quantile, which is NumPy's "hazen" without its overhead."""
+    position = share * len(values) - 0.5
+    return float(np.interp(position, np.arange(len(values)), np.sort(values)))

@@ -1,0 +1,188 @@
+"""The covariance model, and simulating the cluster statistics from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econrep.clusters.regression import ClusterMaps, Statistics
+
+# Correlations below exp(-46) change nothing, and their products underflow, which is very slow.
+_MOST_DECAY = 46.0
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A fitted covariance of the errors.
+
+    Two rows a distance d and t periods apart have covariance
+    ``variance * exp(-d / spatial_range - t / time_range)``, and each row adds ``nugget`` to its
+    own variance.
+
+    Attributes
+    ----------
+    variance, nugget : float
+        In the squared units of the outcome.
+    spatial_range : float
+        In the units of the distances.
+    time_range : float or None
+        In periods; None for a cross-section, and 0 if periods are uncorrelated.
+    """
+
+    variance: float
+    spatial_range: float
+    time_range: float | None = None
+    nugget: float = 0.0
+
+
+class Layout:
+    """Where and when each row was observed. A *cell* is a place in a period.
+
+    `distances` is (N, N), `place` gives each row's position in it, and `clock` each row's time in
+    whole steps. If the layout is `separable`, the covariance is a Kronecker product of an (N, N)
+    matrix and one over periods, and nothing larger is ever formed.
+    """
+
+    def __init__(
+        self,
+        distances: np.ndarray,
+        place: np.ndarray,
+        clock: np.ndarray | None = None,
+        nugget: bool = False,
+    ) -> None:
+        from scipy.sparse import csr_array
+
+        n = len(place)
+        self.distances = distances
+        self.ticks, period = np.unique(np.zeros(n) if clock is None else clock, return_inverse=True)
+        keys = place.astype(np.int64) * len(self.ticks) + period
+        cells, cell, self.counts = np.unique(keys, return_inverse=True, return_counts=True)
+        self._cell_place, self._cell_period = np.divmod(cells, len(self.ticks))
+        self.has_nugget = nugget or len(cells) < n
+        self.separable = not self.has_nugget and n == len(distances) * len(self.ticks)
+        self.order = len(distances) if self.separable else len(cells)
+        self._to_cells = csr_array((self.counts[cell] ** -0.5, (cell, np.arange(n))))
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rotate (n, m) values into cell totals, (order, periods or 1, m), and what they leave."""
+        cells = self._to_cells @ values
+        within = values - self._to_cells.T @ cells if self.has_nugget else values[:0]
+        return cells.reshape(self.order, -1, values.shape[1]), within
+
+    def join(self, cells: np.ndarray, within: np.ndarray) -> np.ndarray:
+        values = self._to_cells.T @ cells.reshape(len(self.counts), -1)
+        return values + within if self.has_nugget else values
+
+    def cell_matrix(self, model: Covariance) -> np.ndarray:
+        """The covariance of `split`'s totals along their first axis, over ``model.variance``."""
+        matrix = np.empty((self.order, self.order))
+        place, roots = self._cell_place, np.sqrt(self.counts)
+        times = self.ticks[self._cell_period]
+        for start in range(0, self.order, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            if self.separable:
+                matrix[rows] = _decay(self.distances[rows], model.spatial_range)
+            else:
+                matrix[rows] = _decay(self.distances[place[rows]][:, place], model.spatial_range)
+                matrix[rows] *= roots[rows, None] * roots
+                if len(self.ticks) > 1:
+                    matrix[rows] *= _decay(np.abs(times[rows, None] - times), model.time_range)
+        matrix.flat[:: self.order + 1] += model.nugget / model.variance
+        return matrix
+
+    def time_matrix(self, model: Covariance) -> np.ndarray:
+        """The correlation of `split`'s totals along their second axis."""
+        ticks = self.ticks if self.separable else self.ticks[:1]
+        return _decay(np.abs(ticks[:, None] - ticks), model.time_range)
+
+
+def _decay(gaps: np.ndarray, reach: float | None) -> np.ndarray:
+    if not reach:
+        return (gaps == 0).astype(float)
+    return np.exp(np.maximum(gaps * (-1 / reach), -_MOST_DECAY))
+
+
+def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    """A symmetric power of a positive definite matrix, or of each in a stack."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * _floored(values)[..., None, :] ** exponent) @ vectors.mT
+
+
+def _floored(eigenvalues: np.ndarray) -> np.ndarray:
+    return np.maximum(eigenvalues, 1e-16 * eigenvalues.max())
+
+
+def multiply(layout: Layout, model: Covariance, values: np.ndarray) -> np.ndarray:
+    """The (n, n) covariance matrix times (n, m) values."""
+    cells, within = layout.split(values)
+    spread = np.tensordot(layout.cell_matrix(model), layout.time_matrix(model) @ cells, axes=1)
+    return layout.join(model.variance * spread, model.nugget * within)
+
+
+def colour_and_whiten(
+    layout: Layout, model: Covariance, values: np.ndarray, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance's symmetric root times `values`, and that root's inverse times `residuals`."""
+    from scipy.linalg import eigh
+
+    eigenvalues, vectors = eigh(
+        layout.cell_matrix(model).T, overwrite_a=True, check_finite=False, driver="evd"
+    )
+    spectrum = model.variance * _floored(eigenvalues)[:, None, None]
+
+    def power(columns: np.ndarray, exponent: float) -> np.ndarray:
+        cells, within = layout.split(columns)
+        cells = matrix_power(layout.time_matrix(model), exponent) @ cells
+        rotated = spectrum**exponent * np.tensordot(vectors.T, cells, axes=1)
+        scale = model.nugget**exponent if layout.has_nugget else 0.0
+        return layout.join(np.tensordot(vectors, rotated, axes=1), scale * within)
+
+    return power(values, 0.5), power(residuals, -0.5)
+
+
+def mapped_covariance(maps: ClusterMaps, layout: Layout, model: Covariance) -> np.ndarray:
+    """The covariance of ``maps.matrix @ u``."""
+    return maps.matrix @ multiply(layout, model, maps.matrix.T)
+
+
+def joint_mapped_covariance(
+    maps: ClusterMaps,
+    layout: Layout,
+    models: tuple[Covariance, Covariance],
+    residuals: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """The covariance of the mapped errors of both IV equations, and their innovations' correlation.
+
+    Each error is its covariance's symmetric root times innovations. `residuals` is (n, 2).
+    """
+    (u, white_u), (v, white_v) = (
+        colour_and_whiten(layout, model, maps.matrix.T, residuals[:, [equation]])
+        for equation, model in enumerate(models)
+    )
+    correlation = float(np.corrcoef(white_u[:, 0], white_v[:, 0])[0, 1])
+    cross = correlation * (u.T @ v)
+    return np.block([[u.T @ u, cross], [cross.T, v.T @ v]]), correlation
+
+
+def simulate_statistics(
+    maps: ClusterMaps,
+    covariance: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+    slope: float = 1.0,
+) -> list[Statistics]:
+    """Draw the mapped errors directly, with a zero coefficient, and return their statistics.
+
+    `covariance` is `mapped_covariance` for OLS. For IV it is `joint_mapped_covariance`, and
+    `slope` is that of the first stage.
+    """
+    scales = np.sqrt(np.diag(covariance))
+    # The matrix is singular: a partition's scores add up to the pooled one.
+    correlation = covariance / scales / scales[:, None] + 1e-10 * np.eye(len(scales))
+    root = scales[:, None] * np.linalg.cholesky(correlation)
+    errors = root @ rng.standard_normal((len(root), draws))
+    rows = len(maps.matrix)
+    mapped_d = slope * (maps.matrix @ maps.regression.instrument)[:, None]
+    if len(root) > rows:
+        mapped_d = mapped_d + errors[rows:]
+    return maps.statistics(errors[:rows], mapped_d)

@@ -1,0 +1,131 @@
+"""The distinct places in the data and the distances between them, in an order of their own."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.clusters.problem import Problem
+from econrep.core.checks import as_floats, check_size, sorted_codes
+from econrep.core.errors import InputError, first_few
+from econrep.core.weights import weight_positions
+
+MOST_PLACES = 20_000
+_EARTH_RADIUS_KM = 6371.0088
+
+
+def coordinate_names(coords: Any) -> list[Hashable]:
+    if isinstance(coords, np.ndarray | pd.DataFrame | pd.Series) and np.ndim(coords) > 1:
+        raise InputError("coords must name columns of the data, such as ['x', 'y'].")
+    names = (
+        list(coords) if isinstance(coords, Iterable) and not isinstance(coords, str) else [coords]
+    )
+    if not names or any(name is None for name in names):
+        raise InputError("coords must name columns of the data, such as ['x', 'y'].")
+    return names
+
+
+def read_coordinates(problem: Problem, names: list[Hashable]) -> np.ndarray:
+    return np.column_stack([as_floats(problem.column(name), name) for name in names])
+
+
+def places_from_coordinates(
+    points: np.ndarray, names: list[Hashable], metric: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (N, N) distances, and each row's place."""
+    from scipy.spatial.distance import cdist
+
+    if metric == "great_circle":
+        points = _on_unit_sphere(points, names)
+    distinct, place = np.unique(points + 0.0, axis=0, return_inverse=True)
+    _check_count(len(distinct))
+    distances = cdist(distinct, distinct)
+    if metric == "great_circle":
+        for row in distances:
+            row[:] = 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(row / 2, 1.0))
+    return distances, place
+
+
+def _on_unit_sphere(degrees: np.ndarray, names: list[Hashable]) -> np.ndarray:
+    if len(names) != 2:
+        raise InputError("metric='great_circle' needs coords=[longitude, latitude].")
+    for name, values, limit in zip(names, degrees.T, (360, 90), strict=True):
+        if np.abs(values).max() > limit:
+            raise InputError(
+                f"{name!r} goes beyond ±{limit} degrees. With metric='great_circle', coords must "
+                "be longitude and then latitude; projected coordinates need metric='euclidean'."
+            )
+    lon, lat = np.radians(degrees).T
+    # Rounding makes one place of longitudes 180 and -180, and of each pole.
+    return np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)].round(13)
+
+
+def places_from_matrix(
+    problem: Problem, given: Any, entity: Hashable | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same from a user's matrix, in which places no distance apart become one."""
+    shape = np.shape(given)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"distances must be a square matrix; its shape is {shape}.")
+    _check_count(shape[0])
+    labels = given.index if isinstance(given, pd.DataFrame) else None
+    matrix = _checked_matrix(given)
+    try:
+        position = _matrix_rows(problem, labels, len(matrix), entity)
+    except InputError as error:
+        raise InputError(str(error).replace("weights", "distances")) from None
+    used, place = np.unique(position, return_inverse=True)
+    first = np.array([np.argmax(matrix[row, used] == 0) for row in used])
+    kept, place = np.unique(used[first[place]], return_inverse=True)
+    _check_count(len(kept))
+    # Sorting by remoteness frees the answer from the matrix's order; the outcome breaks ties.
+    remoteness = np.array([np.sort(matrix[row, kept]).sum() for row in kept])
+    highest = np.full(len(kept), -np.inf)
+    np.maximum.at(highest, place, problem.y[:, 0])
+    order = np.lexsort([highest, (remoteness / remoteness.max()).round(10)])
+    distances = matrix[np.ix_(kept[order], kept[order])]
+    return (distances + distances.T) / 2, np.argsort(order)[place]
+
+
+def _matrix_rows(
+    problem: Problem, labels: pd.Index | None, size: int, entity: Hashable | None
+) -> np.ndarray:
+    if labels is None:
+        # An unlabelled matrix covers the whole table, incomplete rows included.
+        if entity is None:
+            return weight_positions(None, size, problem.frame.index)[problem.rows]
+        codes, ids = sorted_codes(problem.frame[entity])
+        return weight_positions(None, size, ids)[codes[problem.rows]]
+    if entity is None:
+        return weight_positions(labels, size, problem.frame.index[problem.rows])
+    codes, ids = sorted_codes(problem.column(entity))
+    return weight_positions(labels, size, ids)[codes]
+
+
+def _checked_matrix(given: Any) -> np.ndarray:
+    if isinstance(given, pd.DataFrame) and not given.index.equals(given.columns):
+        rows, columns = given.index.map(str), given.columns.map(str)  # a CSV header is text
+        if columns.has_duplicates or set(rows) != set(columns):
+            odd = first_few(sorted(set(rows) ^ set(columns)) or columns[columns.duplicated()])
+            raise InputError(
+                f"The rows and columns of distances must have the same ids; see {odd}."
+            )
+        given = given.iloc[:, columns.get_indexer(rows)]
+    try:
+        matrix = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("distances must be a dense array or DataFrame of numbers.") from None
+    if not np.isfinite(matrix).all() or matrix.min() < 0:
+        raise InputError("distances has missing, infinite or negative entries. Correct them.")
+    if np.diag(matrix).any():
+        raise InputError("distances must have zeros on its diagonal.")
+    if np.abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
+        raise InputError("distances must be symmetric. Average it with its transpose.")
+    return matrix
+
+
+def _check_count(places: int) -> None:
+    check_size(places, MOST_PLACES, "locations")
+    if places < 2:
+        raise InputError("Every row is at the same place, so there are no clusters to learn.")

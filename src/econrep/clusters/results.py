@@ -1,0 +1,84 @@
+"""What the tests return."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from econrep.clusters.covariance import Covariance
+from econrep.core.results import Result, Summary
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClusterTestResult(Result):
+    """Tests of one coefficient, with their confidence intervals.
+
+    Attributes
+    ----------
+    target : str
+        The term whose coefficient is tested.
+    null, alpha : float
+        Its value under the null, and the nominal level.
+    nobs, n_dropped : int
+        Rows used, and rows left out for a missing value.
+    notes : list of str
+        What needs attention, such as a CRS test that cannot reject.
+    """
+
+    target: str
+    null: float
+    alpha: float
+    nobs: int
+    n_dropped: int
+    notes: Sequence[str]
+    _title: str
+    _facts: Mapping[str, Any]
+    _table: pd.DataFrame
+
+    def tidy(self) -> pd.DataFrame:
+        """Return one row per test. CRS uses no standard error, so it has NaN there."""
+        return self._table.copy()
+
+    def summary(self) -> Summary:
+        """Return the tests laid out for reading."""
+        facts = {"Target": self.target, "Null": f"{self.null:g}", "Level": f"{self.alpha:g}"}
+        counts = {"Rows": self.nobs} | ({"Rows dropped": self.n_dropped} if self.n_dropped else {})
+        return Summary(self._title, {**facts, **counts, **self._facts}, self.tidy(), self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LearnedClustersResult(ClusterTestResult):
+    """Tests of one coefficient on learned clusters, at calibrated levels.
+
+    In `tidy`, ``pvalue`` is the usual p-value, which is to be compared with ``alpha_hat`` and not
+    with `alpha`. The column ``reject`` does so, and the intervals are at that level too.
+
+    Attributes
+    ----------
+    partitions : pandas.DataFrame
+        Each row's cluster, numbered from 0, in a column for each k that could be used.
+    costs : pandas.Series
+        By k, the summed squared distance from each location to its medoid.
+    dropped : dict
+        For each k that could not be used, the reason.
+    calibration : pandas.DataFrame
+        By method and k: the simulated ``usual_size`` at level `alpha`, the calibrated level
+        ``alpha_hat``, and the simulated ``power`` at that level.
+    covariance : Covariance
+        The model fitted to the residuals.
+    first_stage_covariance : Covariance or None
+        With an instrument, the model fitted to the first-stage residuals.
+    error_correlation : float or None
+        With an instrument, the correlation of the two equations' innovations.
+    """
+
+    partitions: pd.DataFrame
+    costs: pd.Series
+    dropped: Mapping[int, str]
+    calibration: pd.DataFrame
+    covariance: Covariance
+    first_stage_covariance: Covariance | None
+    error_correlation: float | None
+    _coordinates: pd.DataFrame | None
+    _metric: str
