@@ -24,7 +24,7 @@ def factor_proxies(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the period means of (V, N, T) variables with their lags, and the cells left usable."""
     means = period_means(variables, used)
-    has_mean = used.any(axis=0)
+    has_mean = used.sum(axis=0) > 0
     proxies = list(means)
     for k in range(1, lags + 1):
         earlier = earlier_periods(clock, k)
