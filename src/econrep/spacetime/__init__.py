@@ -1,0 +1,24 @@
+"""Estimate who influences whom in a panel, when the spatial weights matrix is unknown.
+
+`spacetime_lasso` estimates the weights, each site's dependence on its own past and the regression
+coefficients together, by penalised maximum likelihood, after Nyabuto, Otto and Okhrin (2025).
+"""
+
+from econrep.spacetime.estimator import fit_moments, spacetime_lasso
+from econrep.spacetime.model import simulate_panel, spectral_radius
+from econrep.spacetime.plots import plot_network, plot_path, plot_weights
+from econrep.spacetime.problem import Penalty
+from econrep.spacetime.result import SpacetimeRefit, SpacetimeResult
+
+__all__ = [
+    "Penalty",
+    "SpacetimeRefit",
+    "SpacetimeResult",
+    "fit_moments",
+    "plot_network",
+    "plot_path",
+    "plot_weights",
+    "simulate_panel",
+    "spacetime_lasso",
+    "spectral_radius",
+]

@@ -1,0 +1,250 @@
+"""From a long table to arrays by period and site, for fitting and for forecasting."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import as_frame, check_choice, check_size
+from econrep.core.design import Design, build_design, new_regressors
+from econrep.core.errors import InputError, counted, first_few
+from econrep.core.panel_index import PanelIndex, panel_index, time_codes
+from econrep.spacetime.moments import Sample
+
+MAX_SITES = 500
+_MAX_SUMS = 30_000_000
+_REMEDY = "Pass missing='drop' to leave out incomplete periods, or missing='interpolate'."
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a result must remember of its data: labels, the formula, and the last periods.
+
+    A fit to moments has no `formula`, `spec`, `periods` or `history`.
+    """
+
+    sites: pd.Index
+    terms: list[str]
+    formula: str | None = None
+    spec: Any = None
+    entity: Hashable | None = None
+    time: Hashable | None = None
+    periods: pd.Index | None = None
+    history: np.ndarray | None = None
+    n_dropped: int = 0
+    n_filled: int = 0
+
+
+def read_panel(
+    formula: str,
+    data: pd.DataFrame,
+    entity: Hashable | None,
+    time: Hashable | None,
+    lags: int,
+    missing: str,
+) -> tuple[Sample, Layout]:
+    check_choice("missing", missing, ("raise", "drop", "interpolate"))
+    frame = as_frame(data)
+    index = panel_index(frame, entity, time)
+    check_sites(len(index.units))
+    _check_coverage(index)
+    design = build_design(formula, frame)
+    check_sums(len(index.units), lags, len(design.terms))
+    y, x = _by_period(index, *_by_row(formula, frame, design))
+    absent = np.isnan(y) | np.isnan(x).any(axis=2)
+    _check_absences(index, absent, missing)
+    clock, n_dropped, n_filled = index.clock, 0, 0
+    if missing == "interpolate":
+        n_filled = _count_to_fill(absent, clock)
+        y, x, clock = _interpolate(y, clock), _interpolate(x, clock), np.arange(clock[-1] + 1)
+        times = np.arange(lags, len(y))
+    else:
+        n_dropped = int(absent.any(axis=1)[index.period].sum())
+        times = _with_all_lags(~absent.any(axis=1), clock, lags)
+    recent = _recent(y, clock, lags)
+    labels = index.units, design.terms, formula, design.spec, entity, time, index.periods
+    return Sample(y, x, lags, times), Layout(*labels, recent, n_dropped, n_filled)
+
+
+def check_sites(n: int) -> None:
+    check_size(n, MAX_SITES, "sites")
+    if n < 2:
+        raise InputError("A weights matrix needs at least 2 sites; the data has 1.")
+
+
+def check_sums(n: int, lags: int, k: int) -> None:
+    check_size(n * (lags + k) * (n + lags), _MAX_SUMS, "products of sites, lags and regressors")
+    check_size(n * lags, 5_000, "lag coefficients")
+
+
+def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample, pd.Index]:
+    """A new panel of the fitted sites, and the periods that can be predicted from it."""
+    frame, index = _same_sites(layout, data)
+    y = _outcome(str(layout.formula), frame)
+    y, x = _by_period(index, y, _regressors(layout.spec, frame))
+    # A period needs its regressors and the outcomes before it, but not its own outcome.
+    times = _with_all_lags(~np.isnan(y).any(axis=1), index.clock, lags, ~np.isnan(x).any((1, 2)))
+    if not len(times):
+        raise InputError(
+            f"No period of the data has every site's regressors and {counted(lags, 'lag')} of "
+            "every site's outcome. Include the periods before those to be predicted."
+        )
+    order = index.units.get_indexer(layout.sites)
+    return Sample(y[:, order], x[:, order], lags, times), index.periods[times]
+
+
+def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:
+    """Regressors by period and site. If `follows`, they must start where the sample ended."""
+    frame, index = _same_sites(layout, data)
+    present, x = _by_period(index, np.ones(len(frame)), new_regressors(layout.spec, frame))
+    if np.isnan(present).any():
+        raise InputError(f"The future data lack the rows {_cells(index, np.isnan(present))}.")
+    known = layout.periods if follows and layout.periods is not None else index.periods[:0]
+    if known.dtype.kind == index.periods.dtype.kind:
+        codes, _, clock = time_codes(known.append(index.periods))
+        steps = np.diff(clock[codes][max(len(known) - 1, 0) :])
+        if (steps == 1).all():
+            return x[:, index.units.get_indexer(layout.sites)], index.periods
+    after = f", starting straight after {first_few(known[-1:])}" if len(known) else ""
+    raise InputError(
+        f"The future data must hold consecutive periods{after}; "
+        f"it holds {first_few(index.periods)}."
+    )
+
+
+def constant_regressors(layout: Layout) -> np.ndarray:
+    """Each site's regressors, (n, k), where they are known without any future data."""
+    if layout.spec is None:
+        return np.ones((len(layout.sites), len(layout.terms)))
+    site = layout.entity or layout.sites.name
+    if needed := _variables(layout.spec) - {site}:
+        raise InputError(
+            f"A forecast needs future values of {first_few(sorted(needed))}. "
+            "Pass them as data=, with a row for each site and period."
+        )
+    return new_regressors(layout.spec, pd.DataFrame({site: layout.sites}))
+
+
+def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, PanelIndex]:
+    if layout.formula is None:
+        raise InputError("A fit to moments has no formula to read data with; use history=.")
+    frame = as_frame(data)
+    index = panel_index(frame, layout.entity, layout.time)
+    if odd := [site for site in layout.sites if site not in index.units]:
+        raise InputError(f"The new data lack the sites {first_few(odd)}; every site is needed.")
+    if odd := [site for site in index.units if site not in layout.sites]:
+        raise InputError(f"The fit never saw the sites {first_few(odd)}; remove them.")
+    return frame, index
+
+
+def _variables(spec: Any) -> set[Any]:
+    return set(spec.variables_by_source.get("data", ()))
+
+
+def _by_row(formula: str, frame: pd.DataFrame, design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """The outcome and the regressors of every row, each NaN only where it is itself missing."""
+    if not design.n_dropped:
+        return design.y, design.x
+    return _outcome(formula, frame), _regressors(design.spec, frame)
+
+
+def _outcome(formula: str, frame: pd.DataFrame) -> np.ndarray:
+    left = re.findall(r"(?:`[^`]*`|[^~])*", formula)[0]
+    design, y = build_design(f"{left} ~ 0", frame), np.full(len(frame), np.nan)
+    y[design.rows] = design.y
+    return y
+
+
+def _regressors(spec: Any, frame: pd.DataFrame) -> np.ndarray:
+    """The regressors of every row, NaN in the columns that depend on a missing variable."""
+    holes = {name: frame[name].isna().to_numpy() for name in _variables(spec) if name in frame}
+    known = np.flatnonzero(~np.any([np.zeros(len(frame), bool), *holes.values()], axis=0))
+    stand_ins = frame.copy(deep=False)
+    for name, hole in holes.items() if len(known) else ():
+        stand_ins[name] = frame[name].array[np.where(hole, known[0], np.arange(len(frame)))]
+    x = new_regressors(spec, stand_ins).copy()
+    for name, hole in holes.items():
+        x[np.ix_(hole, np.array(spec.variable_indices[name], dtype=int))] = np.nan
+    return x
+
+
+def _by_period(index: PanelIndex, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    shape = len(index.periods), len(index.units)
+    wide_y, wide_x = np.full(shape, np.nan), np.full((*shape, x.shape[1]), np.nan)
+    wide_y[index.period, index.unit], wide_x[index.period, index.unit] = y, x
+    return wide_y, wide_x
+
+
+def _cells(index: PanelIndex, flagged: np.ndarray) -> str:
+    periods, sites = np.nonzero(flagged)
+    return first_few(zip(index.units[sites], index.periods[periods], strict=True))
+
+
+def _check_coverage(index: PanelIndex) -> None:
+    cells = len(index.units) * len(index.periods)
+    if cells > 10 * len(index.unit):
+        raise InputError(
+            f"The data has rows for only {len(index.unit):,} of its {cells:,} pairs of site and "
+            "period. The sites must be observed at the same times; round the times to one grid."
+        )
+
+
+def _check_absences(index: PanelIndex, absent: np.ndarray, missing: str) -> None:
+    if (never := absent.all(axis=0)).any():
+        raise InputError(f"The sites {first_few(index.units[never])} have no complete row.")
+    if missing != "raise":
+        return
+    if absent.any():
+        raise InputError(
+            f"Values are missing in {counted(int(absent.sum()), 'cell')} (site, time): "
+            f"{_cells(index, absent)}. {_REMEDY}"
+        )
+    if len(before := np.flatnonzero(np.diff(index.clock) > 1)):
+        gaps = zip(index.periods[before], index.periods[before + 1], strict=True)
+        raise InputError(
+            f"There are gaps in time, between {first_few(gaps)}. {_REMEDY} "
+            "If those periods are in fact consecutive, number them 1, 2, 3, ..."
+        )
+
+
+def _with_all_lags(
+    complete: np.ndarray, clock: np.ndarray, lags: int, usable: np.ndarray | None = None
+) -> np.ndarray:
+    """The `usable` periods that come straight after `lags` complete ones."""
+    times = np.arange(lags, len(clock))
+    kept = (complete if usable is None else usable)[times]
+    for lag in range(1, lags + 1):
+        kept &= complete[times - lag] & (clock[times] - clock[times - lag] == lag)
+    return times[kept]
+
+
+def _recent(y: np.ndarray, clock: np.ndarray, lags: int) -> np.ndarray:
+    """The outcomes of the last `lags` periods, NaN where there is a gap."""
+    recent, age = np.full((lags, y.shape[1]), np.nan), clock[-1] - clock
+    recent[lags - 1 - age[age < lags]] = y[age < lags]
+    return recent
+
+
+def _count_to_fill(absent: np.ndarray, clock: np.ndarray) -> int:
+    cells = (int(clock[-1]) + 1) * absent.shape[1]
+    filled = cells - int((~absent).sum())
+    if 2 * filled > cells:
+        raise InputError(
+            f"Interpolation would make up {filled:,} of {cells:,} cells, more than half. "
+            "Shorten the sample, or number the periods 1, 2, 3, ... if they are consecutive."
+        )
+    return filled
+
+
+def _interpolate(values: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Straight lines in time for each series, and its nearest value beyond either end."""
+    every = np.arange(clock[-1] + 1)
+    series = values.reshape(len(values), -1).T
+    filled = np.empty((len(every), len(series)))
+    for j, column in enumerate(series):
+        known = ~np.isnan(column)
+        filled[:, j] = np.interp(every, clock[known], column[known])
+    return filled.reshape(len(every), *values.shape[1:])

@@ -1,0 +1,128 @@
+"""Choosing the penalty: the adaptive Lasso with BIC, cross-validation, and the authors' scheme."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from econrep.spacetime.dynamics import propagate
+from econrep.spacetime.moments import Moments, Sample
+from econrep.spacetime.problem import Constraint, Fit, Penalty, Problem, negative_log_likelihood
+from econrep.spacetime.solver import Track, silently, solve
+
+FOLDS = 5
+PUBLISHED_GRID = (0.0, *np.logspace(-1, 0, 9).tolist())
+# Enough to rank penalties. The chosen fit is solved to the full tolerance.
+_SEARCH_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Search:
+    """The penalty that a search chose, and a row of figures for each one that it tried."""
+
+    penalty: Penalty
+    path: dict[str, Any]
+
+
+def adaptive_lasso(
+    moments: Moments, constraint: Constraint, pilot: Fit, track: Track = silently
+) -> tuple[Fit, Search]:
+    """Penalise each link by λ over its `pilot` estimate, refit, and keep the lowest BIC."""
+    found = pilot.weights > 0
+    relative = np.divide(1, pilot.weights, out=np.full(found.shape, np.inf), where=found)
+    fit = refit = solve(Problem(moments, constraint, np.inf))
+    # A link enters when λ falls to about its squared t statistic, so the grid must reach 1.
+    top = max(float((pilot.weights * fit.score[:, : moments.sites]).max()), 1.0)
+    grid = _grid(top, min(1e-3 * top, 1.0))
+    links, criteria = [], [math.inf]
+    for penalty in track(grid.tolist(), "penalties"):
+        before = fit.weights > 0
+        fit = solve(Problem(moments, constraint, penalty * relative), fit.theta, _SEARCH_TOLERANCE)
+        if not np.array_equal(fit.weights > 0, before):
+            refit = solve(on_links(moments, constraint, fit.weights), fit.theta, _SEARCH_TOLERANCE)
+        parameters = np.count_nonzero(refit.theta) + len(refit.beta) + 1
+        criteria.append(2 * refit.nll + math.log(moments.nobs) * parameters)
+        links.append(np.count_nonzero(refit.weights))
+        if criteria[-1] < min(criteria[:-1]) - 1e-3:  # a tie goes to the larger penalty
+            chosen, chosen_penalty = refit, penalty
+    final = solve(on_links(moments, constraint, chosen.weights), chosen.theta)
+    return final, Search(
+        Penalty(chosen_penalty), {"weights": grid, "links": links, "bic": criteria[1:]}
+    )
+
+
+def on_links(
+    moments: Moments, constraint: Constraint, weights: np.ndarray, phi: np.ndarray | float = 1.0
+) -> Problem:
+    """The unpenalised problem in which the zeros of `weights` and `phi` must stay zero."""
+    return Problem(moments, constraint, np.where(weights, 0, np.inf), np.where(phi, 0, np.inf))
+
+
+def cross_validate(
+    sample: Sample, moments: Moments, constraint: Constraint, track: Track = silently
+) -> Search:
+    """Choose the penalty on W by the likelihood of held-out blocks of consecutive periods."""
+    empty = solve(Problem(moments, constraint, np.inf))
+    slopes = empty.score[:, : moments.sites][~np.eye(moments.sites, dtype=bool)]
+    # The largest useful penalty grows like T and the best like its root, so the range widens.
+    top = max(float(slopes.max()), 1.0)
+    grid = _grid(top, top * min(10**-2.5, 0.1 / math.sqrt(moments.periods)))
+    blocks = np.array_split(sample.times, FOLDS)
+    losses, links = np.zeros(len(grid)), np.zeros(len(grid))
+    for fold, position in track(list(product(range(FOLDS), range(len(grid)))), "fits"):
+        if position == 0:
+            held_out = sample.moments(blocks[fold])
+            training, start = moments - held_out, None
+        penalty = grid[position] * training.periods / moments.periods
+        fit = solve(Problem(training, constraint, penalty), start, _SEARCH_TOLERANCE)
+        start = fit.theta
+        # Residuals alone would reward any link, since the neighbours share the site's shock.
+        losses[position] += negative_log_likelihood(held_out, fit.theta, fit.beta, fit.sigma2)
+        links[position] += np.count_nonzero(fit.weights)
+    path = {"weights": grid, "links": links / FOLDS, "held_out_nll": losses / moments.nobs}
+    return Search(Penalty(grid[np.argmin(losses)]), path)
+
+
+def published_cross_validation(
+    sample: Sample, constraint: Constraint, track: Track = silently
+) -> Search:
+    """The scheme in the authors' code: 1,000 triples of penalties, none of them above 1.
+
+    The training blocks are joined as if they were one series, and scored by `free_running_rmse`.
+    """
+    periods = len(sample.y)
+    blocks = np.split(np.arange(periods), periods // FOLDS * np.arange(1, FOLDS))
+    triples = [Penalty(w, phi, beta) for beta, phi, w in product(PUBLISHED_GRID, repeat=3)]
+    losses, links = np.zeros(len(triples)), np.zeros(len(triples))
+    for fold, position in track(list(product(range(FOLDS), range(len(triples)))), "fits"):
+        block = blocks[fold]
+        if position == 0:
+            y, x = (np.delete(values, block, axis=0) for values in (sample.y, sample.x))
+            training, start = Sample.unbroken(y, x, sample.lags).moments(), None
+        fit = solve(Problem.penalised(training, constraint, triples[position]), start, 1e-6)
+        start = fit.theta
+        losses[position] += free_running_rmse(fit, sample.y[block], sample.x[block])
+        links[position] += np.count_nonzero(fit.weights)
+    path: dict[str, Any] = {
+        name: [getattr(triple, name) for triple in triples]
+        for name in ("weights", "lags", "regressors")
+    }
+    path |= {"links": links / FOLDS, "held_out_rmse": losses / FOLDS}
+    return Search(triples[np.argmin(losses)], path)
+
+
+def free_running_rmse(fit: Fit, y: np.ndarray, x: np.ndarray) -> float:
+    """The error of a path that starts at zero and never sees an observed outcome."""
+    lags = fit.phi.shape[1]
+    path = np.zeros_like(y)
+    with np.errstate(over="ignore", invalid="ignore"):
+        path[lags:] = propagate(fit.multiplier, fit.phi, path[:lags], x[lags:] @ fit.beta)
+        error = math.sqrt(np.mean((path - y) ** 2))
+    return math.inf if math.isnan(error) else error
+
+
+def _grid(top: float, bottom: float) -> np.ndarray:
+    """Six penalties a decade, from the largest down, so that each fit starts the next."""
+    return np.geomspace(top, bottom, 1 + round(6 * math.log10(top / bottom)))

@@ -1,0 +1,115 @@
+"""The panels that users bring."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from econrep.spacetime import Penalty, spacetime_lasso
+
+
+def same(one, other):
+    np.testing.assert_allclose(one.weights, other.weights, atol=1e-7)
+    np.testing.assert_allclose(one.params, other.params, atol=1e-6)
+
+
+def test_row_order_and_index_do_not_matter(panel, fit_to):
+    shuffled = panel.sample(frac=1, random_state=0).set_axis([7] * len(panel))
+    same(fit_to(panel), fit_to(shuffled))
+    same(fit_to(panel), spacetime_lasso("y ~ x1 + x2", shuffled.set_index(["site", "t"])))
+
+
+def test_awkward_names_and_types(panel, fit_to):
+    panel = panel.assign(x2=panel["x2"].round())
+    odd = panel.astype({"site": "category", "t": "Int64", "x2": "Int32", "y": "Float64"})
+    odd = odd.rename(columns={"y": "qualité ~ air", "x1": "wind speed"})
+    odd.loc[5, "qualité ~ air"], panel.loc[5, "y"] = pd.NA, np.nan
+    formula = "`qualité ~ air` ~ `wind speed` + x2"
+    same(fit_to(panel, missing="drop"), fit_to(odd, formula, missing="drop"))
+
+
+def test_geodataframe(panel, fit_to):
+    geopandas = pytest.importorskip("geopandas")
+    points = geopandas.points_from_xy(panel["x1"], panel["x2"])
+    same(fit_to(panel), fit_to(geopandas.GeoDataFrame(panel, geometry=points)))
+
+
+@pytest.mark.parametrize("frequency", ["h", "D", "B", "W", "MS", "QE"])
+def test_dates_fit_and_forecast_like_integers(panel, fit_to, frequency):
+    dates = pd.date_range("1990-01-01", periods=150, freq=frequency)
+    dated, early = panel.assign(t=dates[panel["t"]]), panel["t"] < 149
+    fits = fit_to(panel[early]), fit_to(dated[early])
+    same(*fits)
+    forecast = fits[1].forecast(data=dated[~early])
+    assert forecast.index.to_list() == [dates[-1]]
+    np.testing.assert_allclose(forecast, fits[0].forecast(data=panel[~early]))
+
+
+def test_missing_cells_and_gaps_are_named(panel, fit_to):
+    with pytest.raises(ValueError, match=r"1 cell .*\('b', 7\).*missing='drop'"):
+        fit_to(panel.drop(157))
+    with pytest.raises(ValueError, match=r"\('a', 3\)"):
+        fit_to(panel.assign(x1=panel["x1"].mask(panel.index == 3)))
+    with pytest.raises(ValueError, match=r"gaps in time, between \(9, 12\)"):
+        fit_to(panel[~panel["t"].isin([10, 11])])
+
+
+def test_dropping_forms_no_lag_across_a_gap(panel, fit_to):
+    holed = panel.assign(y=panel["y"].mask(panel.index == 70))
+    fit = fit_to(holed, missing="drop", lags=2)
+    assert (fit.nobs, fit.n_dropped) == (5 * (150 - 2 - 3), 5)
+    same(fit, fit_to(panel[panel["t"] != 70], missing="drop", lags=2))
+    swapped = panel[panel["t"] != 70].assign(t=lambda d: d["t"].where(d["t"] > 70, d["t"] + 500))
+    same(fit, fit_to(swapped, missing="drop", lags=2))
+
+
+def test_interpolation_fills_only_what_is_missing(panel, fit_to):
+    holed = panel.assign(y=panel["y"].mask(panel.index.isin([0, 70, 71])))
+    holed.loc[200, "x1"] = np.nan
+    holed.loc[holed["t"] == 30, ["y", "x1", "x2"]] = np.nan
+    filled = holed.copy()
+    for name in ("y", "x1", "x2"):
+        by_site = holed.groupby("site")[name]
+        filled[name] = by_site.transform(lambda v: v.interpolate(limit_direction="both"))
+    fit = fit_to(holed[holed["t"] != 30], missing="interpolate")
+    assert fit.n_filled == 9
+    same(fit, fit_to(filled))
+
+
+def test_forecast_refuses_an_incomplete_last_period(panel, fit_to):
+    fit = fit_to(panel.drop(149), "y ~ 1", missing="drop")
+    with pytest.raises(ValueError, match="missing for 'a'"):
+        fit.forecast()
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda d: d[d.t < 12], {}, "too short"),
+        (lambda d: d, {"lags": 200}, "too short"),
+        (lambda d: d[d.site == "a"], {}, "at least 2 sites"),
+        (lambda d: d.assign(site=d.index, t=0), {}, "limit is 500"),
+        (lambda d: pd.concat([d, d.tail(1)]), {}, "Duplicate"),
+        (lambda d: d.assign(y=d.y.where(d.site != "c", 1)), {}, "never changes at the sites 'c'"),
+        (lambda d: d.assign(y=d.y.where(d.site != "c")), {"missing": "drop"}, "'c' have no"),
+        (lambda d: d.assign(x2=2 * d.x1), {}, "'x2' is collinear with 'x1'"),
+        (lambda d: d.assign(x2=0), {}, "'x2' is constant"),
+        (lambda d: d.assign(y=3 * d.x1), {}, "exactly"),
+        (lambda d: d.assign(y=d.y * 1e200), {}, "rescale"),
+        (lambda d: d.assign(t=d.t * 10**9), {"missing": "interpolate"}, "more than half"),
+        (lambda d: d, {"penalty": 3.0}, r"Penalty\(weights=10\)"),
+        (lambda d: d, {"penalty": "bic"}, "penalty must be"),
+        (lambda d: d, {"as_published": True}, "penalty='cv'"),
+        (lambda d: d, {"cap": 1}, "below 1"),
+        (lambda d: d, {"constraint": "none"}, "constraint must be"),
+        (lambda d: d, {"starts": 0}, "starts"),
+    ],
+)
+def test_bad_input_is_refused_by_name(panel, fit_to, change, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit_to(change(panel), **options)
+
+
+@pytest.mark.parametrize("value", [-1, np.nan, np.inf, "1"])
+def test_bad_penalties_are_refused(value):
+    with pytest.raises(ValueError, match="penalty on lags"):
+        Penalty(lags=value)
