@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,7 +31,10 @@ class Remote:
 
 def fetch(remote: Remote) -> Path:
     """Look in ECONREP_MIRROR, then in the cache, and download unless ECONREP_OFFLINE is set."""
-    import pooch
+    with warnings.catch_warnings():
+        # pooch imports tqdm.auto, which complains in a notebook that has no widgets.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
 
     mirror = os.environ.get("ECONREP_MIRROR")
     cache = Path(pooch.os_cache("econrep"))
