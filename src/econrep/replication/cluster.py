@@ -25,7 +25,8 @@ def connect(address: str) -> Iterator[Executor]:
         raise InputError(
             "--scheduler needs Dask: install econrep with the extra [cluster]."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # we report its failures, in one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
