@@ -1,0 +1,102 @@
+"""The eigenvector filters against glmnet and spatialreg."""
+
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
+
+from benchmarks.harness import Race, Timing, Workload, timed, timed_in_r
+from econrep import datasets
+from econrep.filtering import cv_lasso, mi_lasso, stepwise_z
+from econrep.filtering.lasso import moran_lasso, moran_penalty
+from econrep.filtering.moran import rotated_moran
+from econrep.filtering.spectrum import orthonormal
+from econrep.papers.moran_lasso import boston
+from econrep.papers.moran_lasso.r_stream import RStream
+from econrep.papers.moran_lasso.simulation import graph_spectrum, outcome, random_graph
+
+
+@cache
+def lasso_problem(n: int = 1000) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    stream = RStream(999)
+    values, vectors = graph_spectrum(random_graph(stream, n, 8))
+    x = stream.normal(n) @ vectors
+    y = outcome(values, x, stream.normal(n) @ vectors, [0.9])
+    z = rotated_moran(values, orthonormal(x[:, None]), y).z
+    return vectors @ x, vectors @ y, vectors, moran_penalty(z, 2)
+
+
+def our_lasso() -> Timing:
+    x, y, vectors, penalty = lasso_problem()
+
+    def solve() -> np.ndarray:
+        # Rotating the data is part of our cost.
+        ones = np.ones(len(y)) @ vectors
+        return np.concatenate(moran_lasso((x @ vectors)[:, None], y @ vectors, ones, penalty))
+
+    return timed(solve)
+
+
+def glmnet() -> Timing:
+    x, y, vectors, penalty = lasso_problem()
+    return timed_in_r(
+        ["glmnet"],
+        "design <- cbind(data$x, as.matrix(vectors)); free <- c(0, rep(1, nrow(data)))",
+        f"glmnet(design, data$y, lambda = {penalty!r}, penalty.factor = free)$beta[, 1]",
+        data={"x": x, "y": y},
+        vectors=vectors,
+    )
+
+
+def our_stepwise() -> Timing:
+    arguments = boston.FORMULA, boston.tracts(), datasets.boston_weights()
+    return timed(lambda: [len(stepwise_z(*arguments).selected)])
+
+
+def spatial_filtering() -> Timing:
+    return timed_in_r(
+        ["spatialreg", "spdep"],
+        "links <- mat2listw(unname(as.matrix(weights)), style = 'B')$neighbours",
+        f"ncol(SpatialFiltering({boston.FORMULA}, data = tracts, nb = links, style = 'B')$dataset)",
+        tracts=boston.tracts(),
+        weights=datasets.boston_weights(),
+    )
+
+
+def on_a_map(estimator, n: int):
+    rng = np.random.default_rng(0)
+    points = rng.random((n, 2))
+    nearest = KDTree(points).query(points, 7)[1][:, 1:].ravel()
+    weights = sparse.csr_array(
+        (np.full(6 * n, 1 / 6), (np.repeat(np.arange(n), 6), nearest)), (n, n)
+    )
+    x = rng.normal(size=n)
+    y = x + spsolve(sparse.eye_array(n, format="csr") - 0.5 * weights, rng.normal(size=n))
+    return partial(estimator, "y ~ x", pd.DataFrame({"y": y, "x": x}), weights)
+
+
+RACES = [
+    Race(
+        "Mi-Lasso's solve, n = 1,000, eigenvectors given",
+        "glmnet",
+        10,
+        our_lasso,
+        glmnet,
+        tolerance=0.02,  # its default stops at changes of sqrt(1e-7 n) sd(y), about 0.015 here
+    ),
+    Race(
+        "`stepwise_z` on Boston, decomposition included",
+        "spatialreg",
+        50,
+        our_stepwise,
+        spatial_filtering,
+        why_different="the count selected; it takes eigenvectors of MWM, and the paper those of W",
+    ),
+]
+WORKLOADS = [
+    Workload(f"`{estimator.__name__}`", "places", 500, partial(on_a_map, estimator))
+    for estimator in (mi_lasso, cv_lasso, stepwise_z)
+]

@@ -1,0 +1,79 @@
+"""The paper's Boston application, with the authors' conventions."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from econrep import datasets
+from econrep.filtering.lasso import cross_validate, moran_penalty
+from econrep.filtering.moran import rotated_moran
+from econrep.filtering.regression import Fit, least_squares
+from econrep.filtering.spectrum import decompose, orthonormal
+from econrep.locations import DATA
+from econrep.papers.moran_lasso import as_published
+
+REGRESSORS = [
+    *("CRIM", "ZN", "INDUS", "CHAS", "NOX", "RM", "AGE"),
+    *("DIS", "RAD", "TAX", "PTRATIO", "B", "LSTAT"),
+]
+FORMULA = "log(MEDV) ~ " + " + ".join(REGRESSORS)
+
+
+def tracts() -> pd.DataFrame:
+    """The data as the authors transform them: NOX squared, and B turned back into a share."""
+    raw = datasets.boston()
+    return raw.assign(NOX=raw["NOX"] ** 2, B=100 * (0.63 - np.sqrt(raw["B"] / 1000)))
+
+
+def published_spectrum() -> tuple[np.ndarray, np.ndarray]:
+    """One eigenvalue is repeated six times; this has the basis that R's LAPACK gives it."""
+    values, vectors = decompose(datasets.boston_weights().to_numpy())
+    tied = pd.read_csv(DATA / "derived/moran_lasso/boston_tied_eigenvectors.csv", index_col="row")
+    positions = [int(name.removeprefix("ev")) - 1 for name in tied]
+    vectors[:, positions] = tied.reindex(range(1, len(values) + 1), fill_value=0.0)
+    return values, vectors
+
+
+@cache
+def columns() -> tuple[pd.DataFrame, dict[str, int]]:
+    """The four columns, by estimator and term, and the eigenvectors that each one uses."""
+    from econrep.papers.moran_lasso.early_stopping import glmnet_lasso
+    from econrep.papers.moran_lasso.r_stream import RStream
+
+    data = tracts()
+    values, vectors = published_spectrum()
+    x = vectors.T @ data[REGRESSORS].to_numpy(dtype=float)
+    y = vectors.T @ np.log(data["MEDV"].to_numpy())
+    ones, n = vectors.sum(axis=0), len(y)
+    with_constant = np.column_stack([ones, x])
+
+    # The two searches leave the constant out, though the final regressions have one.
+    fold = RStream(1).permutation(n) % as_published.FOLDS
+    selections = {
+        "OLS-simple": np.array([], dtype=int),
+        "FstepZ": np.sort(as_published.stepwise(values, x, y)[0]),
+        "Post-CV-Lasso": cross_validate(x, y, vectors, fold)[1].selected,
+    }
+    tables = {}
+    for name, selected in selections.items():
+        design = np.column_stack([with_constant, np.eye(n)[:, selected]])
+        fit = least_squares(design, y, n - design.shape[1], "HC1", vectors)
+        tables[name] = _coefficients(fit, [f"ev{j + 1}" for j in selected])
+
+    z = rotated_moran(values, orthonormal(with_constant), y).z
+    lasso = glmnet_lasso(x, y, ones, moran_penalty(z, as_published.EXPONENT))
+    fit = as_published.boston_regression(x, y, ones, lasso.gamma, vectors)
+    tables["Mi-Lasso"] = _coefficients(fit, [])
+    counts = {name: len(s) for name, s in (selections | {"Mi-Lasso": lasso.selected}).items()}
+    return pd.concat(tables, names=["estimator", "term"]), counts
+
+
+def _coefficients(fit: Fit, eigenvectors: list[str]) -> pd.DataFrame:
+    beta = fit.beta.copy()
+    first = len(beta) - len(eigenvectors)
+    beta[first:] = np.abs(beta[first:])  # an eigenvector's sign is arbitrary
+    t = beta / fit.se
+    table = {"coef": beta, "se_hc1": fit.se, "t": t, "p": 2 * stdtr(fit.df, -np.abs(t))}
+    return pd.DataFrame(table, index=["const", *REGRESSORS, *eigenvectors])
