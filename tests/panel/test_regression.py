@@ -184,3 +184,11 @@ def test_half_lives(make_panel):
 def test_the_summary_shows_the_sample(make_panel):
     facts = cce("y ~ lag(x1)", make_panel().iloc[5:]).summary().facts
     assert [facts[k] for k in ("Units (N)", "Periods (T)", "Rows lost")] == [12, "24 to 29", 12]
+
+
+def test_the_summary_of_cce_notes_periods_with_one_unit(make_panel):
+    data = make_panel()
+    assert not cce(FORMULA, data).summary().notes
+    data = data.query("id == 'u000' or year > 1991")
+    assert "In 2 periods there is only one unit" in repr(cce(FORMULA, data))
+    assert not mean_group(FORMULA, data).summary().notes

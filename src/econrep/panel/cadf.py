@@ -10,7 +10,7 @@ from econrep.panel.least_squares import UnitFits, deterministic_terms, fit_units
 TRUNCATION = {"n": (-6.12, 4.16), "c": (-6.19, 2.61), "ct": (-6.42, 1.70)}
 LEVELS = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
 # Simulated cells to a batch: few enough for its columns to stay in the processor's cache.
-_BATCH = 100_000
+_BATCH = 40_000
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,12 @@ class PanelResult(RegressionResult):
         if len(self.dropped_units):
             facts["Units left out"] = len(self.dropped_units)
         facts["R² within units"] = self.rsquared
-        return Summary(_TITLES[self.estimator], facts, self.tidy())
+        lonely = (self.resid.groupby(level=1).size() == 1).sum() * (self.estimator != "MG")
+        note = (
+            f"In {counted(lonely, 'period')} there is only one unit, so the period means are its "
+            "own values and say little about the factors. Consider removing those rows."
+        )
+        return Summary(_TITLES[self.estimator], facts, self.tidy(), [note] if lonely else [])
 
 
 def mean_group(
