@@ -62,7 +62,7 @@ def test_sheets_titles_and_numbers_stored_as_text(tmp_path):
     path = workbook(tmp_path / "a.xlsx", notes=[["Read me"]], first=rows, second=[["x"], [9]])
     table = read_table(path, numeric="x", text="arm")
     assert table.to_dict("index") == {4: {"arm": "1", "x": 2.5}, 5: {"arm": "1", "x": 3.5}}
-    with pytest.warns(EconrepWarning, match="'first' and not 'second'"):
+    with pytest.warns(EconrepWarning, match="'first' and not 'notes', 'second'"):
         read_table(path)
     assert read_table(path, sheet="Second")["x"].item() == 9
     with pytest.raises(ValueError, match="no sheet 'third', only 'notes'"):

@@ -46,8 +46,8 @@ def worksheet_rows(content: bytes, sheet: str | None, names: Sequence[str]) -> R
     with _reading("an Excel workbook"):
         sheets = _sheets(content, sheet, formulas=False)
     filled = {title: rows for title in sheets if (rows := without_blank_rows(sheets[title]))}
-    tables = {title: rows for title, rows in filled.items() if len(rows) > 1}
-    fitting = [title for title, rows in tables.items() if header_with(rows, names) is not None]
+    fitting = [title for title, rows in filled.items() if header_with(rows, names) is not None]
+    fitting.sort(key=lambda title: len(filled[title][0][1]) == 1)  # one column is often a cover
     title = next(iter(fitting or filled or sheets))
     if len(fitting) > 1:
         warn(

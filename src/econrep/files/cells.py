@@ -22,7 +22,6 @@ _DRESSED = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[$€£¥₹]?) ?(?P<inner>-?)"
     r"(?P<digits>[\d.,][\d.,' ]*?)(?P<exponent>[eE][-+]?\d+)?(?P<trailing>-?) ?(?P<after>[$€£¥₹%]?)"
 )
-_PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 
 
 def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -59,8 +58,6 @@ def looks_numeric(cell: Any) -> bool:
 
 def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
     """The value and its unit (a currency sign, % or nothing), if this decimal mark gives one."""
-    if decimal == "." and _PLAIN.fullmatch(text):
-        return float(text), ""
     if _INFINITE.fullmatch(text):
         return float(text), ""
     text = text.translate(_SIGNS).translate(_FULL_WIDTH)

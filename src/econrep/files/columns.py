@@ -17,6 +17,8 @@ from econrep.files.cells import MISSING, TRUTH, is_blank, parse_number, tidy_tex
 
 # Leading zeros, or more digits than a float holds, mark a code rather than a quantity.
 _CODE = re.compile(r"0\d+|\d{16,}")
+# The commonest cell, and one whose point cannot be separating thousands.
+_POINT_ONLY = re.compile(r"-?\d+\.(?!\d{3}(?!\d))\d+([eE][-+]?\d+)?")
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
 _STRAY_SHARE = 0.02
 
@@ -42,14 +44,19 @@ class Column:
     @cached_property
     def readings(self) -> dict[str, dict[int, tuple[float, str]]]:
         """For each decimal mark, the value and unit of every cell that it makes a number."""
-        readings: dict[str, dict[int, tuple[float, str]]] = {".": {}, ",": {}}
+        point: dict[int, tuple[float, str]] = {}
+        comma: dict[int, tuple[float, str]] = {}
         for i in self.present:
-            for mark, numbers in readings.items():
-                if isinstance(self.cells[i], int | float | np.number):
-                    numbers[i] = (float(self.cells[i]), "")
-                elif number := parse_number(self.texts[i], mark):
-                    numbers[i] = number
-        return readings
+            cell, text = self.cells[i], self.texts[i]
+            if isinstance(cell, str) and _POINT_ONLY.fullmatch(text):
+                point[i] = (float(text), "")
+            elif isinstance(cell, int | float | np.number) or text.isdecimal():
+                point[i] = comma[i] = (float(text if isinstance(cell, str) else cell), "")
+            else:
+                for mark, numbers in ((".", point), (",", comma)):
+                    if number := parse_number(text, mark):
+                        numbers[i] = number
+        return {".": point, ",": comma}
 
     def evidence(self) -> str | None:
         """The decimal mark under which more of the column is numbers, if either."""
@@ -133,10 +140,8 @@ def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
             f"{column.where(stray[0])}, which is not {problem}{more}. Correct it or, if it stands "
             f"for a missing value, say so with missing={column.texts[stray[0]]!r}."
         )
-    units: Counter[str] = Counter()
-    for i, (value, unit) in numbers.items():
-        units[unit] += column.counts[i] * (value != 0)
-    found = [unit for unit, count in units.most_common() if count]
+    units = Counter(unit for value, unit in numbers.values() if value)
+    found = [unit for unit, _ in units.most_common()]
     # Leaving a currency sign off some cells changes no value; leaving off a per cent sign does.
     found = found if "%" in found else [unit for unit in found if unit]
     if len(found) > 1:
