@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 COLOURS = {"conventional": VERMILION, "projection": ORANGE, "conditional": GREEN, "hybrid": BLUE}
 # The axis follows the conditional interval for at most this many standard errors from the winner.
-_REACH = 7.0
+_REACH = 8.0
 
 
 def plot_winner(result: WinnerResult, top: int = 15, ax: "Axes | None" = None) -> "Axes":

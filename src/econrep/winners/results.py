@@ -79,7 +79,7 @@ class WinnerResult(Result):
             + ("unbiased" if self.unbiased else "equal-tailed"),
         }
         shown = {name: value for name, value in facts.items() if value is not None}
-        advice = "The conventional row ignores that the winner was chosen; the others allow for it."
+        advice = "Only the conventional row ignores how the winner was chosen."
         return Summary("Inference on the winner", shown, self.tidy(), [advice, *self._notes])
 
 

@@ -90,8 +90,8 @@ def projection_lengths() -> pd.DataFrame:
     plotted = published_points().query("figure == 2 and method == 'projection'")
     table = pd.DataFrame(index=pd.Index(ARM_COUNTS, name="arms"))
     table["published"] = plotted.groupby("arms")["value"].median()
-    table["largest |Z|"] = 2 * independent_critical(np.array(ARM_COUNTS), [ALPHA])[:, 0]
-    table["largest Z"] = [one_sided_length(arms) for arms in ARM_COUNTS]
+    table["absolute errors"] = 2 * independent_critical(np.array(ARM_COUNTS), [ALPHA])[:, 0]
+    table["signed errors"] = [one_sided_length(arms) for arms in ARM_COUNTS]
     # With equal means the winner's error is the largest of the K errors.
     half = table["published"] / 2
     table["coverage at Δ = 0"] = ndtr(half) ** table.index - ndtr(-half) ** table.index

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.plotting import BLACK, GREY, PURPLE, VERMILION
+from econrep.core.plotting import GREY, PURPLE, VERMILION
 from econrep.papers.winners.published import published_bootstrap, published_points
 from econrep.papers.winners.studies import ALPHA, ARM_COUNTS, ESTIMATORS, GIVEN_WINNER, TOY
 from econrep.papers.winners.tables import charity_result, coverage_by_winner, in_words, pooled
 from econrep.replication.store import Store
-from econrep.replication.style import PUBLISHED, REFERENCE, WIDTH
+from econrep.replication.style import PUBLISHED, REFERENCE, WIDTH, published_handle
 from econrep.winners import plot_winner
 from econrep.winners.plots import COLOURS
 from econrep.winners.procedures import METHODS
@@ -34,9 +34,8 @@ def _panels(count: int, height: float, **options: Any) -> tuple["Figure", Sequen
 
 
 def _with_legend(figure: "Figure") -> "Figure":
-    ax = figure.axes[0]
-    ax.plot([], [], color=BLACK, label="published", **PUBLISHED)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    handles = [*figure.axes[0].get_legend_handles_labels()[0], published_handle()]
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     return figure
 
 
@@ -51,6 +50,7 @@ def _curve(
     points = points[points["statistic"].str.startswith(statistic)]
     ax.plot(points["delta"], points["value"], color=colour, **PUBLISHED)
     ax.set_xlabel(_DELTA)
+    ax.locator_params(axis="x", integer=True, steps=[1, 2])
 
 
 def _methods_figure(

@@ -104,11 +104,7 @@ def _bootstrap_scores(store: Store) -> Iterator[Score]:
         value, std_error = measures.loc[cell.statistic, cell.method, cell.arm]
         words = in_words(cell.statistic)
         if cell.table == 3:
-            row, column, decimals = (
-                "winners",
-                cell.arm or "arms that ever win",
-                3 if cell.arm else 0,
-            )
+            row, column, decimals = cell.arm or "arms that ever win", "", 3 if cell.arm else 0
         elif cell.table == 6:
             row, column, decimals = cell.arm, cell.method or words, 2
         else:
