@@ -74,6 +74,11 @@ def test_a_cluster_that_cannot_be_fitted_is_named_and_cce_still_works(states):
     assert list(only.tidy().index) == ["CCE"]
 
 
+def test_an_outcome_constant_within_clusters_is_refused(states):
+    with pytest.raises(ValueError, match="outcome does not vary within clusters"):
+        cluster_tests("region ~ pcap", states, "pcap", "region")
+
+
 def test_unit_test_equals_robust_errors_in_a_cross_section():
     tracts = datasets.boston()
     ours = comparison_tests("CMEDV ~ NOX + RM", tracts, "NOX", ["x", "y"]).tidy()

@@ -94,6 +94,21 @@ def test_units_change_nothing(instrument):
     np.testing.assert_allclose(first.tidy()["upper"] * 1e42, second.tidy()["upper"], rtol=1e-4)
 
 
+def test_large_offsets_change_nothing():
+    data = field()
+    moved = data.assign(y=data.y + 1e9, d=data.d + 1e7, x=data.x + 1e8)
+    pd.testing.assert_frame_equal(fit(data).tidy(), fit(moved).tidy(), rtol=1e-4)
+
+
+def test_nearly_coincident_places_prompt_a_nugget_which_restores_the_range():
+    data = field()
+    twins = data[:5].assign(east=data.east + 1e-9, y=data.y + 0.5)
+    crowded = pd.concat([data, twins])
+    assert "nugget=True" in fit(crowded).notes[-1]
+    assert not any("nugget" in note for note in fit(data).notes)
+    assert fit(crowded, nugget=True).covariance.spatial_range > 0.5
+
+
 def test_the_published_alternatives_depend_on_units():
     data = field()
     powers = [

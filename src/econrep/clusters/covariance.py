@@ -1,6 +1,7 @@
 """The covariance model, and simulating the cluster statistics from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,10 +59,15 @@ class Layout:
         keys = place.astype(np.int64) * len(self.ticks) + period
         cells, cell, self.counts = np.unique(keys, return_inverse=True, return_counts=True)
         self._cell_place, self._cell_period = np.divmod(cells, len(self.ticks))
-        self.has_nugget = nugget or len(cells) < n
+        self.has_nugget = bool(nugget) or len(cells) < n
         self.separable = not self.has_nugget and n == len(distances) * len(self.ticks)
         self.order = len(distances) if self.separable else len(cells)
         self._to_cells = csr_array((self.counts[cell] ** -0.5, (cell, np.arange(n))))
+
+    @cached_property
+    def nearest(self) -> np.ndarray:
+        """Each place's distance from its nearest neighbour."""
+        return np.array([np.partition(row, 1)[1] for row in self.distances])
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotate (n, m) values into cell totals, (order, periods or 1, m), and what they leave."""
@@ -123,21 +129,46 @@ def colour_and_whiten(
     layout: Layout, model: Covariance, values: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance's symmetric root times `values`, and that root's inverse times `residuals`."""
-    from scipy.linalg import eigh
-
-    eigenvalues, vectors = eigh(
-        layout.cell_matrix(model).T, overwrite_a=True, check_finite=False, driver="evd"
-    )
-    spectrum = model.variance * _floored(eigenvalues)[:, None, None]
+    spectrum = _Spectrum(layout.cell_matrix(model))
 
     def power(columns: np.ndarray, exponent: float) -> np.ndarray:
         cells, within = layout.split(columns)
-        cells = matrix_power(layout.time_matrix(model), exponent) @ cells
-        rotated = spectrum**exponent * np.tensordot(vectors.T, cells, axes=1)
+        cells = matrix_power(model.variance * layout.time_matrix(model), exponent) @ cells
         scale = model.nugget**exponent if layout.has_nugget else 0.0
-        return layout.join(np.tensordot(vectors, rotated, axes=1), scale * within)
+        return layout.join(
+            spectrum.power(cells.reshape(layout.order, -1), exponent), scale * within
+        )
 
     return power(values, 0.5), power(residuals, -0.5)
+
+
+class _Spectrum:
+    """Powers of a symmetric matrix, which it overwrites.
+
+    Applying the tridiagonalisation's reflections to a few columns costs far less than applying
+    them to all the eigenvectors, as `eigh` would.
+    """
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        from scipy.linalg import eigh_tridiagonal, lapack
+
+        packed, diagonal, below, self._factors, _ = lapack.dsytrd(
+            matrix.T, lower=1, lwork=_BLOCK * len(matrix), overwrite_a=1
+        )
+        self._reflections = np.asfortranarray(packed[1:, :-1])
+        self._values, self._vectors = eigh_tridiagonal(diagonal, below)
+
+    def power(self, columns: np.ndarray, exponent: float) -> np.ndarray:
+        rotated = self._vectors.T @ self._reflect(columns, "T")
+        rotated *= _floored(self._values)[:, None] ** exponent
+        return self._reflect(self._vectors @ rotated, "N")
+
+    def _reflect(self, columns: np.ndarray, transpose: str) -> np.ndarray:
+        from scipy.linalg.lapack import dormqr
+
+        work = _BLOCK * (columns.shape[1] + _BLOCK)
+        moved = dormqr("L", transpose, self._reflections, self._factors, columns[1:], work)[0]
+        return np.vstack([columns[:1], moved])
 
 
 def mapped_covariance(maps: ClusterMaps, layout: Layout, model: Covariance) -> np.ndarray:

@@ -165,7 +165,13 @@ def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) ->
             f"IM and CRS fit the model to each cluster, but {error}. "
             "Merge clusters, use fewer controls, or pass methods=['CCE']."
         ) from None
-    return np.bincount(labels, weights * y) / np.bincount(labels, weights * d)
+    numerators = np.bincount(labels, weights * y)
+    if np.abs(numerators).max() <= 1e-13 * np.linalg.norm(y):
+        raise InputError(
+            "The outcome does not vary within clusters, given the controls, so IM and CRS have "
+            "nothing to test. Pass methods=['CCE']."
+        )
+    return numerators / np.bincount(labels, weights * d)
 
 
 def crs_notes(tests: Mapping[str, Inference], k: int, alpha: float) -> list[str]:

@@ -193,6 +193,7 @@ def learned_clusters(
             "A test rejects when its p-value is at most alpha_hat; the intervals use that level.",
             *crs_notes(tests, maps.ks[best["CRS"]], alpha),
             *_dropped_notes(dropped),
+            *_range_notes(layout, model.errors),
         ],
         _title=f"Inference with learned clusters ({problem.estimator})",
         _facts={"Locations": len(matrix), "Spatial range": f"{model.errors.spatial_range:.3g}"},
@@ -291,3 +292,13 @@ def _dropped_notes(dropped: dict[int, str]) -> list[str]:
     for k, reason in dropped.items():
         by_reason.setdefault(reason, []).append(str(k))
     return [f"Dropped k = {', '.join(ks)}: {reason}." for reason, ks in by_reason.items()]
+
+
+def _range_notes(layout: Layout, errors: Covariance) -> list[str]:
+    """A few close pairs with unlike residuals can hide all other dependence from the fit."""
+    if layout.has_nugget or errors.spatial_range > np.median(layout.nearest) / 2:
+        return []
+    return [
+        "The fitted range is shorter than the usual gap between neighbours, so the calibration "
+        "sees little spatial dependence. If some locations nearly coincide, pass nugget=True."
+    ]

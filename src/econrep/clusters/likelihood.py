@@ -5,6 +5,7 @@ is S⁻¹ with H projected out. The variance has a closed form and is profiled a
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -16,6 +17,7 @@ from econrep.core.errors import InputError
 _PERSISTENCE = (0.0, 5.0)
 _LOG_NUGGET = (-14.0, 9.0)
 _SCAN = 5
+_LARGE = 2000
 _INVALID = 1e12
 
 Criterion = Callable[[float | None], tuple[np.ndarray, np.ndarray]]
@@ -82,21 +84,23 @@ def fit_covariance(layout: Layout, basis: np.ndarray, residuals: np.ndarray) -> 
 
     scale = np.sqrt(np.mean(residuals**2))
     search = _Search(layout, basis, residuals[:, None] / scale)
-    nearest = np.array([np.partition(row, 1)[1] for row in layout.distances]) / search.diameter
+    nearest = layout.nearest / search.diameter
     spacing = np.median(nearest)
     limits = np.log(max(nearest.min(), 1e-3 * spacing) / 20), np.log(100.0)
     # The criterion is flat at both extremes of the range, so a scan finds the valley first.
     scan = np.linspace(np.log(min(spacing, 0.1) / 2), 0.0, _SCAN)
     start = [0.5] * search.searches_time + [-1.0] * layout.has_nugget
-    best = int(np.argmin([search(np.array([node, *start])) for node in scan]))
+    best = _walk_downhill(lambda i: search(np.array([scan[i], *start])))
+    # On a large map each evaluation is dear, and 1% is still far inside the sampling error.
+    tolerance = 1e-4 if layout.order <= _LARGE else 1e-2
     if start:
         bounds = [limits, *[_PERSISTENCE] * search.searches_time]
         bounds += [_LOG_NUGGET] * layout.has_nugget
-        options = {"initial_tr_radius": 0.4, "final_tr_radius": 1e-3}
+        options = {"initial_tr_radius": 0.4, "final_tr_radius": tolerance}
         minimize(search, [scan[best], *start], method="COBYQA", bounds=bounds, options=options)
     else:
         edges = [limits[0], *scan, limits[1]]
-        minimize_scalar(search, bounds=(edges[best], edges[best + 2]), options={"xatol": 1e-4})
+        minimize_scalar(search, bounds=(edges[best], edges[best + 2]), options={"xatol": tolerance})
     if search.best is None:
         raise InputError(
             "These distances give no valid covariance matrix. Check them, or pass nugget=True."
@@ -105,6 +109,16 @@ def fit_covariance(layout: Layout, basis: np.ndarray, residuals: np.ndarray) -> 
     return Covariance(
         model.variance * square, model.spatial_range, model.time_range, model.nugget * square
     )
+
+
+def _walk_downhill(height: Callable[[int], float]) -> int:
+    """From the scan's middle to a node that is lower than its neighbours, the shorter on ties."""
+    known, here = cache(height), _SCAN // 2
+    while here > 0 and known(here) >= known(here - 1):
+        here -= 1
+    while here < _SCAN - 1 and known(here + 1) < known(here):
+        here += 1
+    return here
 
 
 class _Search:

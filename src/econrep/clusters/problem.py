@@ -8,7 +8,7 @@ import pandas as pd
 
 from econrep.clusters.regression import Regression, residualise
 from econrep.core.checks import as_floats, as_frame
-from econrep.core.design import build_design, check_outcome, check_regressors
+from econrep.core.design import INTERCEPT, build_design, check_outcome, check_regressors
 from econrep.core.errors import InputError, first_few
 
 
@@ -64,6 +64,11 @@ def read_problem(
     term, d = design.terms[position], design.x[:, position]
     controls = np.delete(design.x, position, axis=1)
     z = d if instrument is None else as_floats(frame[instrument].iloc[design.rows], instrument)
+    y = design.y
+    if design.has_intercept and term != INTERCEPT:
+        # Centring changes no statistic, and keeps a large offset from swamping the variation.
+        y, d, z = (values - np.median(values) for values in (y, d, z))
+        controls = controls - np.median(controls, axis=0) * (np.ptp(controls, axis=0) > 0)
     regression = Regression(z, controls)
     if instrument is not None:
         net = residualise(regression.basis, z)
@@ -79,7 +84,7 @@ def read_problem(
                 f"The instrument {instrument!r} and the controls fit {term!r} exactly, "
                 "so this is OLS. Leave the instrument out."
             )
-    return Problem(design.y[:, None], d[:, None], regression, frame, design.rows, term, instrument)
+    return Problem(y[:, None], d[:, None], regression, frame, design.rows, term, instrument)
 
 
 def _find_target(target: str, terms: list[str]) -> int:
