@@ -44,6 +44,17 @@ def test_dates_fit_and_forecast_like_integers(panel, fit_to, frequency):
     np.testing.assert_allclose(forecast, fits[0].forecast(data=panel[~early]))
 
 
+def test_new_dates_are_counted_in_the_samples_steps(panel, fit_to):
+    dated = panel.assign(t=pd.date_range("2020-01-01", periods=150)[panel["t"]])
+    fit = fit_to(dated)
+    with pytest.raises(ValueError, match="No period"):
+        fit.predict(dated[panel["t"] % 2 == 0])
+    hourly = panel.assign(t=pd.date_range("2021-01-01", periods=150, freq="h")[panel["t"]])
+    for other in (hourly, panel):
+        with pytest.raises(ValueError, match="kind and spacing"):
+            fit.predict(other)
+
+
 def test_missing_cells_and_gaps_are_named(panel, fit_to):
     with pytest.raises(ValueError, match=r"1 cell .*\('b', 7\).*missing='drop'"):
         fit_to(panel.drop(157))

@@ -110,7 +110,8 @@ def test_units_do_not_matter(panel, fit_to, scale):
 
 def test_a_large_level_converges_and_site_effects_absorb_it(panel, fit_to):
     raised = panel.assign(y=panel["y"] + 3000)
-    assert fit_to(raised, penalty=Penalty()).converged
+    for penalty in (Penalty(), Penalty(1, 1, 0.1)):
+        assert fit_to(raised, penalty=penalty, starts=2).converged
     fits = [fit_to(data, "y ~ x1 + x2 + C(site)") for data in (panel, raised)]
     np.testing.assert_allclose(fits[0].weights, fits[1].weights, atol=1e-5)
 

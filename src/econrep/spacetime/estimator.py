@@ -275,6 +275,8 @@ def _read_moments(
         raise InputError("autocovariances must be a list of square matrices, for lags 0, 1, ...")
     first = given[0]
     sites = first.index if isinstance(first, pd.DataFrame) else pd.RangeIndex(len(first))
+    if isinstance(mean, pd.Series) and not isinstance(first, pd.DataFrame):
+        sites = mean.index
     check_sites(n := len(sites))
     check_sums(n, len(given) - 1, 1)
     matrices = np.array(

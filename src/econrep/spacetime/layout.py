@@ -32,7 +32,7 @@ class Layout:
     spec: Any = None
     entity: Hashable | None = None
     time: Hashable | None = None
-    periods: pd.Index | None = None
+    periods: Any = None
     history: np.ndarray | None = None
     n_dropped: int = 0
     n_filled: int = 0
@@ -86,7 +86,8 @@ def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample
     y = _outcome(str(layout.formula), frame)
     y, x = _by_period(index, y, _regressors(layout.spec, frame))
     # A period needs its regressors and the outcomes before it, but not its own outcome.
-    times = _with_all_lags(~np.isnan(y).any(axis=1), index.clock, lags, ~np.isnan(x).any((1, 2)))
+    clock = _steps_after_sample(layout, index)
+    times = _with_all_lags(~np.isnan(y).any(axis=1), clock, lags, ~np.isnan(x).any((1, 2)))
     if not len(times):
         raise InputError(
             f"No period of the data has every site's regressors and {counted(lags, 'lag')} of "
@@ -102,17 +103,14 @@ def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.n
     present, x = _by_period(index, np.ones(len(frame)), new_regressors(layout.spec, frame))
     if np.isnan(present).any():
         raise InputError(f"The future data lack the rows {_cells(index, np.isnan(present))}.")
-    known = layout.periods if follows and layout.periods is not None else index.periods[:0]
-    if known.dtype.kind == index.periods.dtype.kind:
-        codes, _, clock = time_codes(known.append(index.periods))
-        steps = np.diff(clock[codes][max(len(known) - 1, 0) :])
-        if (steps == 1).all():
-            return x[:, index.units.get_indexer(layout.sites)], index.periods
-    after = f", starting straight after {first_few(known[-1:])}" if len(known) else ""
-    raise InputError(
-        f"The future data must hold consecutive periods{after}; "
-        f"it holds {first_few(index.periods)}."
-    )
+    clock = _steps_after_sample(layout, index)
+    if (np.diff(clock) != 1).any() or (follows and clock[0] != 1):
+        after = f", starting straight after {first_few(layout.periods[-1:])}" if follows else ""
+        raise InputError(
+            f"The future data must hold consecutive periods{after}; "
+            f"it holds {first_few(index.periods)}."
+        )
+    return x[:, index.units.get_indexer(layout.sites)], index.periods
 
 
 def constant_regressors(layout: Layout) -> np.ndarray:
@@ -138,6 +136,22 @@ def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, Panel
     if odd := [site for site in index.units if site not in layout.sites]:
         raise InputError(f"The fit never saw the sites {first_few(odd)}; remove them.")
     return frame, index
+
+
+def _steps_after_sample(layout: Layout, index: PanelIndex) -> np.ndarray:
+    """Count new periods in the sample's steps: alone, every other day would pass as consecutive."""
+    known, new = layout.periods, index.periods
+    kinds = [(p.dtype.kind, getattr(p, "tz", None) is None) for p in (known, new)]
+    if kinds[0] == kinds[1]:
+        new = new if kinds[0][1] else new.tz_convert(known.tz)
+        codes, _, clock = time_codes(known.append(new))
+        old, steps = np.split(clock[codes], [len(known)])
+        if np.array_equal(old - old[0], time_codes(known)[2]):
+            return steps - old[-1]
+    raise InputError(
+        f"The new periods, {first_few(index.periods, 3)}, are not of the kind and spacing of the "
+        f"fitted ones, {first_few(known, 3)}."
+    )
 
 
 def _variables(spec: Any) -> set[Any]:

@@ -58,6 +58,8 @@ def solve_from_many(
     for _ in track(range((starts or _MANY_STARTS) - 1), "starts"):
         if starts is None and len(fits) == enough and not disagree(fits, problem.moments):
             break
+        if starts is None and sum(not fit.converged for fit in fits) > 1:
+            break  # the rest would be as slow, and fail too
         # Most of each row's budget falls on a few entries; the spare one keeps the row inside.
         shares = rng.dirichlet(np.full(size + 1, 0.1), n)[:, :size]
         shares[shares < 0.02] = 0  # clearing them one by one would cost more than the fit
@@ -127,7 +129,7 @@ def _shift_level(problem: Problem, fit: Fit) -> Fit:
     """
     moments = problem.moments
     explained = np.einsum("iki->k", moments.white_xz[:, :, : moments.sites])
-    if problem.beta_penalty or explained @ explained < 0.9 * moments.yy.trace():
+    if explained @ explained < 0.9 * moments.yy.trace():
         return fit
     before = moments.whiten(fit.beta)
     fit = _sweep(problem, fit, before)
@@ -136,6 +138,10 @@ def _shift_level(problem: Problem, fit: Fit) -> Fit:
         moves = problem.free_directions(row)
         absorbed = cross @ moves
         curvature -= absorbed @ np.linalg.pinv(moments.gram(site, moves), 1e-15) @ absorbed.T
-    step = np.linalg.lstsq(curvature, moments.whiten(fit.beta) - before)[0]
+    # A penalised coefficient at zero stays there.
+    basis = np.eye(len(fit.beta))[:, (fit.beta != 0) | (problem.beta_penalty == 0)]
+    basis = np.linalg.qr(moments.whiten(basis))[0]
+    pull = basis.T @ (moments.whiten(fit.beta) - before)
+    step = basis @ np.linalg.lstsq(basis.T @ curvature @ basis, pull)[0]
     trials = (_sweep(problem, fit, before + length * step) for length in _STEP_LENGTHS)
     return _first_no_worse(problem, fit, trials)
