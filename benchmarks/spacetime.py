@@ -1,0 +1,67 @@
+"""The spatiotemporal Lasso against a general optimiser, and as the panel grows."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks.harness import Race, Timing, Workload, timed
+from econrep.papers.spacetime_lasso.design import FORMULA, authors_draw, authors_panel
+from econrep.papers.spacetime_lasso.slsqp import slsqp
+from econrep.spacetime import Penalty, simulate_panel, spacetime_lasso
+
+DRAW = {"n": 25, "periods": 100, "seed": 32}
+ONE_FIT = {"penalty": Penalty(), "starts": 1}
+
+
+def our_fit() -> Timing:
+    panel = authors_panel(**DRAW)
+    return timed(
+        lambda: (
+            spacetime_lasso(FORMULA, panel, "site", "t", constraint="paper", **ONE_FIT).objective
+        )
+    )
+
+
+def slsqp_fit() -> Timing:
+    """Timed once: it is slow, and has nothing to compile."""
+    draw = authors_draw(**DRAW)
+    start = time.perf_counter()
+    return Timing(slsqp(draw).objective, time.perf_counter() - start)
+
+
+def on_a_ring(sites: int, periods: int, **options: object) -> Callable[[], object]:
+    """Each site receives from the three on either side."""
+    weights = 0.1 * sum(np.roll(np.eye(sites), shift, axis=1) for shift in (-3, -2, -1, 1, 2, 3))
+    panel = simulate_panel(weights, 0.3, [3, 0, 2], periods)
+    return partial(spacetime_lasso, FORMULA, panel, "site", "t", progress=False, **options)
+
+
+RACES = [
+    Race(
+        "one spatiotemporal fit, n = 25",
+        "SciPy's SLSQP, with the authors' settings",
+        1000,
+        our_fit,
+        slsqp_fit,
+        why_different="SLSQP stops at its 100th iteration with a higher objective",
+    )
+]
+
+WORKLOADS = [
+    Workload(
+        "`spacetime_lasso`, one fit, T = 500",
+        "sites",
+        25,
+        partial(on_a_ring, periods=500, **ONE_FIT),
+    ),
+    Workload("`spacetime_lasso`, adaptive, T = 500", "sites", 25, partial(on_a_ring, periods=500)),
+    Workload("`spacetime_lasso`, adaptive, n = 25", "periods", 1000, partial(on_a_ring, 25)),
+    Workload(
+        "`spacetime_lasso`, cross-validated, T = 500",
+        "sites",
+        25,
+        partial(on_a_ring, periods=500, penalty="cv"),
+    ),
+]

@@ -1,0 +1,123 @@
+"""The stored computations: the authors' Monte Carlo, their tuned fit, and link recovery."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.papers.spacetime_lasso import design
+from econrep.replication.study import Job, Study
+from econrep.spacetime.moments import Sample
+from econrep.spacetime.problem import Constraint, Fit, Problem
+from econrep.spacetime.solver import solve
+from econrep.spacetime.tuning import (
+    adaptive_lasso,
+    cross_validate,
+    free_running_rmse,
+    published_cross_validation,
+)
+
+ESTIMATORS = ("maximum likelihood", "cross-validated Lasso", "adaptive Lasso")
+_PAPER, _STABLE = Constraint.named("paper"), Constraint.named("stable")
+_SHARED: dict[str, Any] = {
+    "paper": "spacetime_lasso",
+    "design": {
+        "beta": design.BETA,
+        "row_sum": design.ROW_SUM,
+        "phi": design.PHI,
+        "burn_in": design.BURN_IN,
+    },
+    "atol": 1e-6,
+}
+
+
+def maximum_likelihood(draw: Sample) -> Fit:
+    """What the released replications aim at: no penalty, under the paper's constraints."""
+    return solve(Problem(draw.moments(), _PAPER))
+
+
+def _estimates(fit: Fit, draw: Sample) -> pd.DataFrame:
+    """A row for each parameter. Indices start at 1, and unused ones are 0."""
+    n = len(fit.weights)
+    rows, columns = np.nonzero(~np.eye(n, dtype=bool))
+    blocks: list[tuple[Any, ...]] = [
+        ("beta", np.arange(1, len(fit.beta) + 1), 0, fit.beta),
+        ("phi", np.arange(1, n + 1), 0, fit.phi[:, 0]),
+        ("w", rows + 1, columns + 1, fit.weights[rows, columns]),
+        ("sigma2", 0, 0, [fit.sigma2]),
+        ("fit_rmse", 0, 0, [free_running_rmse(fit, draw.y, draw.x)]),
+    ]
+    parts = zip(*(np.broadcast_arrays(*block) for block in blocks), strict=True)
+    names = ("parameter", "i", "j", "estimate")
+    return pd.DataFrame(dict(zip(names, map(np.concatenate, parts), strict=True)))
+
+
+def _monte_carlo(job: Job) -> pd.DataFrame:
+    # The authors seed each replication with its number, so the job's own seed is not used.
+    frames = []
+    for replication in range(job.replications):
+        draw = design.authors_draw(job.cell["n"], job.cell["T"], replication)
+        frames.append(_estimates(maximum_likelihood(draw), draw).assign(replication=replication))
+    return pd.concat(frames).astype({"estimate": "float32", "i": "int16", "j": "int16"})
+
+
+def _tuned_fit(job: Job) -> pd.DataFrame:
+    draw = design.authors_draw(job.cell["n"], job.cell["T"], job.cell["draw"])
+    penalty = published_cross_validation(draw, _PAPER).penalty
+    fit = solve(Problem.penalised(draw.moments(), _PAPER, penalty))
+    chosen = {
+        "parameter": ["lambda_beta", "lambda_phi", "lambda_W"],
+        "estimate": [penalty.regressors, penalty.lags, penalty.weights],
+    }
+    return pd.concat([_estimates(fit, draw), pd.DataFrame(chosen).assign(i=0, j=0)])
+
+
+def _recovery(job: Job) -> pd.DataFrame:
+    n, rows = job.cell["n"], []
+    truth, off = design.true_weights(n), ~np.eye(n, dtype=bool)
+    for replication in range(job.replications):
+        draw = design.authors_draw(n, job.cell["T"], replication)
+        moments = draw.moments()
+        plain = solve(Problem(moments, _STABLE))
+        penalty = cross_validate(draw, moments, _STABLE).penalty
+        lasso = solve(Problem.penalised(moments, _STABLE, penalty), plain.theta)
+        adaptive = adaptive_lasso(moments, _STABLE, plain)[0]
+        for name, fit in zip(ESTIMATORS, (plain, lasso, adaptive), strict=True):
+            rows.append(
+                {
+                    "replication": replication,
+                    "estimator": name,
+                    "true_found": np.mean(fit.weights[truth > 0] > 0),
+                    "false_found": np.mean(fit.weights[off & (truth == 0)] > 0),
+                    "mae": np.abs(fit.weights - truth)[off].mean(),
+                    "sigma2": fit.sigma2,
+                    "penalty": penalty.weights if fit is lasso else np.nan,
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+MONTE_CARLO = Study(
+    name="monte_carlo",
+    cells=[{"n": n, "T": periods} for n in (4, 9, 16, 25) for periods in (50, 100, 200)],
+    run=_monte_carlo,
+    replications=100,
+    cost=lambda cell: 0.5 + cell["n"] / 25,
+    **_SHARED,
+)
+TUNED_FIT = Study(
+    name="tuned_fit",
+    cells=[{"n": 4, "T": 50, "draw": 0}],
+    run=_tuned_fit,
+    cost=lambda cell: 5,
+    **_SHARED,
+)
+RECOVERY = Study(
+    name="recovery",
+    cells=[{"n": n, "T": periods} for n in (9, 25) for periods in (50, 100, 200, 500, 1000)]
+    + [{"n": 100, "T": periods} for periods in (100, 200, 1000)],
+    run=_recovery,
+    replications=20,
+    cost=lambda cell: 1 + cell["n"] ** 2 / 300,
+    **_SHARED,
+)
