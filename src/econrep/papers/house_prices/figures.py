@@ -95,8 +95,8 @@ def loadings(store: Store) -> "Figure":
     for side, regions in [(sides[0], BEA_REGIONS[:3]), (sides[1], BEA_REGIONS[3:])]:
         heights = [len(by_region[region]) + 0.4 for region in regions]
         slots = side.subgridspec(len(regions), 1, height_ratios=heights)
-        for slot, region in zip(slots, regions, strict=True):
-            ax = figure.add_subplot(slot, sharex=first)
+        for row, region in enumerate(regions):
+            ax = figure.add_subplot(slots[row], sharex=first)
             first = first or ax
             draw_loadings(by_region[region].sort_values("estimate"), ax)
             ax.set_title(region, pad=3)
