@@ -35,6 +35,7 @@ sphinx:
   config:
     autodoc_typehints: none
     default_role: code
+    html_css_files: [econrep.css]
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []
