@@ -21,7 +21,7 @@ from econrep.spacetime.tuning import Search, on_links
 
 _AFTER_SELECTION = (
     "Standard errors come from an unpenalised refit and take the selected links, and any binding "
-    "constraint, as known in advance. They are too small for weak links."
+    "constraint, as known in advance. They overstate the evidence for a weak link."
 )
 
 

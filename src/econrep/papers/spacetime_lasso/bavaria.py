@@ -15,7 +15,7 @@ from econrep.spacetime.problem import negative_log_likelihood, residual_squares
 HOURS = 136_922
 """Periods in the likelihood: all but the first."""
 
-PAPERS, STABLE, RELEASED = "paper's constraints", "stable constraints", "released estimates"
+PAPERS, STABLE, RELEASED = "authors' constraints", "stable constraints", "released estimates"
 LINKLESS = "no links"
 
 

@@ -95,7 +95,7 @@ def bavarian_network() -> "Figure":
     coords = released.stations().set_index("name")[["longitude", "latitude"]]
     figure, (left, right) = _panels(2, 4.2, width_ratios=[1.25, 1])
     plot_network(fit, coords, left, threshold=0.04)
-    left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links, W + W′")
+    left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links, W + Wᵀ")
     for town in ("München", "Augsburg", "Würzburg", "Passau", "Fürth"):
         place = coords[coords.index.str.startswith(town)].mean()
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
@@ -123,7 +123,7 @@ def german_network(optima: list[SpacetimeResult]) -> "Figure":
     pairs = np.triu_indices(len(network), 1)
     apart, strength = germany.distances().to_numpy()[pairs], 2 * network.to_numpy()[pairs]
     right.scatter(apart, strength, s=10, color=BLUE, alpha=0.5, linewidths=0)
-    right.set(xlabel="distance (km)", ylabel="link, W + W′", title="every pair of stations")
+    right.set(xlabel="distance (km)", ylabel="link, W + Wᵀ", title="every pair of stations")
     return figure
 
 

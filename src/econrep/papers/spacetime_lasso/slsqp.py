@@ -6,8 +6,6 @@ import numpy as np
 
 from econrep.spacetime.moments import Sample
 
-ITERATION_LIMIT = 100
-
 
 @dataclass(frozen=True)
 class Stop:
@@ -20,7 +18,7 @@ class Stop:
     finished: bool
 
 
-def slsqp(draw: Sample, iterations: int = ITERATION_LIMIT) -> Stop:
+def slsqp(draw: Sample, iterations: int = 100) -> Stop:
     """Minimise the unpenalised objective by SLSQP on finite differences, for one lag."""
     from scipy.optimize import minimize
 
