@@ -1,6 +1,7 @@
 """How the chapters show sentences, tables and figures, alike in HTML and in JupyterLab."""
 
 import io
+import re
 from collections.abc import Mapping
 from html import escape
 from textwrap import dedent
@@ -31,7 +32,7 @@ def use_style() -> None:
 
 def say(text: str) -> None:
     """Show Markdown prose that holds computed numbers."""
-    display({"text/markdown": dedent(text).strip()}, raw=True)
+    display({"text/markdown": _with_minus_signs(dedent(text).strip())}, raw=True)
 
 
 def show_figure(figure: "Figure | Axes", caption: str, alt: str) -> None:
@@ -57,7 +58,7 @@ def show_table(
     """Show every row of a table. `decimals` may map columns to digits; others then get 3."""
     digits = decimals if isinstance(decimals, Mapping) else dict.fromkeys(table, decimals)
     text = pd.concat([as_text(table[[c]], digits.get(c, 3)) for c in table], axis=1)
-    _framed(text.to_html(index=has_row_labels(table), border=0), caption, folded)
+    _framed(_table_html(text, has_row_labels(table)), caption, folded)
 
 
 def side_by_side(card: pd.DataFrame, table: str, caption: str, *, folded: bool = False) -> None:
@@ -76,7 +77,26 @@ def side_by_side(card: pd.DataFrame, table: str, caption: str, *, folded: bool =
     tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
     marks = ", ".join(f"{mark} {status}" for status, mark in _MARKS.items() if counts[status])
     key = f'<p class="econrep-caption"><small>Ours above, published below: {marks}.</small></p>'
-    _framed(grid.to_html(escape=False, border=0), f"{caption} ({tally})", folded, key)
+    _framed(_table_html(grid, True, escape=False), f"{caption} ({tally})", folded, key)
+
+
+def _with_minus_signs(text: str) -> str:
+    """Python prints a hyphen before a negative number. Mathematics and code are left alone."""
+    pattern = r"\$[^$]*\$|`[^`]*`|(?<=[\s(])(-)(?=\d)"
+    return re.sub(pattern, lambda match: "−" if match[1] else match[0], text)
+
+
+def _table_html(table: pd.DataFrame, labelled: bool, escape: bool = True) -> str:
+    """pandas gives the index's names a row of their own; here they join the column headings."""
+    markup = table.to_html(index=labelled, index_names=False, escape=escape, border=0)
+    above, row, rest = markup[: markup.index("</thead>")].rpartition("<tr")
+    for name in table.index.names if labelled else []:
+        rest = rest.replace("<th></th>", f'<th class="econrep-stub">{_escaped(name)}</th>', 1)
+    return above + row + rest + markup[markup.index("</thead>") :]
+
+
+def _escaped(name: Any) -> str:
+    return "" if name is None else escape(str(name))
 
 
 def _pair(score: Any) -> str:
