@@ -4,7 +4,8 @@ import pytest
 
 from econrep import EconrepWarning
 from econrep.locations import ROOT
-from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, scores, studies, tables
+from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, studies, tables
+from econrep.papers.spacetime_lasso.scores import TUNED, simulation_table
 from econrep.papers.spacetime_lasso.slsqp import slsqp
 from econrep.replication.store import Store
 from econrep.spacetime import Penalty, fit_moments, spacetime_lasso
@@ -60,7 +61,7 @@ def test_adaptive_lasso_recovers_the_links():
 
 def test_summaries_follow_the_authors_recipe():
     rows = Store().load(studies.MONTE_CARLO).query("n == 9 and T == 50 and parameter == 'beta'")
-    errors = rows.pivot(index="replication", columns="i", values="estimate") - design.BETA
+    errors = rows.pivot(index="replication", columns="i", values="estimate") - [*design.BETA]
     summary = tables.simulation_summary(Store()).loc[9, 50, "beta"]
     assert summary["rmse"] == pytest.approx(((errors**2).mean() ** 0.5).mean(), rel=1e-5)
     assert summary["rel_mae"] == pytest.approx((errors.abs().mean()[[1, 3]] / [3, 2]).mean(), 1e-5)
@@ -78,4 +79,4 @@ def test_bavarian_moments_give_the_printed_errors_and_an_explosive_optimum():
 
 def test_small_designs_and_the_tuned_fit_replicate():
     card = PAPER.scorecard().set_index("table")
-    assert set(card.loc[[scores.TUNED, scores.simulation_table(4)], "status"]) == {"exact", "close"}
+    assert set(card.loc[[TUNED, simulation_table(4)], "status"]) == {"exact", "close"}

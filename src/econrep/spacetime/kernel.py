@@ -57,7 +57,7 @@ def sweep(
         for lag in range(size - n):
             for j in range(size):
                 gram[n + lag, j] = gram[j, n + lag] = lz[i, lag, j]
-        # Literal zeros would make Numba compile each helper twice.
+        # `i - i` is zero: a literal 0 would make Numba compile each helper twice.
         free, factored, room = i - i, i - i, cap
         for j in range(size):
             # The determinant is affine in a row: it is multiplied by 1 - slope @ change.
@@ -120,7 +120,7 @@ def sweep(
                 j, move = face[a], length * step[a]
                 row[j] += move
                 if row[j] < 0 or a == blocked:
-                    row[j] = 1.0 if move > 0 else 0.0
+                    row[j] = 1.0 if step[a] > 0 else 0.0
                 change[j] += move
                 ratio -= slope[j] * move
                 for b in range(moving):

@@ -100,7 +100,13 @@ def bavarian_network() -> "Figure":
         place = coords[coords.index.str.startswith(town)].mean()
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
         left.annotate(
-            town, tuple(place), (0, -13), textcoords="offset points", ha="center", size=8, bbox=box
+            town,
+            tuple(place),
+            (14 if town == "München" else 0, -13),
+            textcoords="offset points",
+            ha="center",
+            size=8,
+            bbox=box,
         )
     phi = fit.phi[1].sort_values()
     right.barh([_short(name) for name in phi.index], phi, color=BLUE)
