@@ -61,7 +61,8 @@ def time_codes(times: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index, np.nd
     """Return each row's period, the sorted periods, and their distance in steps from the first.
 
     Integers step by 1 and periods by their frequency. Dates step by the largest number of months,
-    weekdays or seconds that fits them all.
+    weekdays or seconds that fits them all. Integers that all spell dates, such as 20014, 200112 or
+    20011231, step as those dates do.
     """
     index = pd.Index(times)
     if isinstance(index, pd.CategoricalIndex):
@@ -72,21 +73,27 @@ def time_codes(times: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index, np.nd
         return codes, periods, _date_clock(periods)
     if isinstance(periods, pd.PeriodIndex):
         return codes, periods, (periods.asi8 - periods.asi8[0]) // periods.freq.n
-    return codes, periods, (periods - periods[0]).to_numpy(dtype=np.int64)
+    if isinstance(periods, pd.TimedeltaIndex):
+        return codes, periods, _steps(periods.asi8)
+    return codes, periods, _integer_clock(periods.to_numpy(dtype=np.int64))
 
 
 def _as_time(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
-    if index.inferred_type in ("date", "datetime"):
+    if index.dtype.kind == "m":
+        return pd.TimedeltaIndex(index)
+    if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
         return pd.DatetimeIndex(index)
     numbers = pd.to_numeric(index.to_series(), errors="coerce").to_numpy(float, na_value=np.nan)
     whole = np.isfinite(numbers) & (numbers == np.round(numbers))
     if whole.all():
         return pd.Index(numbers.astype(np.int64), name=index.name)
     if index.inferred_type == "string":
-        if index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
-            return pd.PeriodIndex(index, freq="Q")
+        if index.str.fullmatch(r"\d{4}[- ]?[Qq][1-4]").all():
+            return pd.PeriodIndex(index.str.replace(" ", "").str.upper(), freq="Q")
+        if index.str.fullmatch(r"\d{4}[Mm](?:0?[1-9]|1[0-2])").all():
+            return pd.to_datetime(index.str.upper(), format="%YM%m").to_period("M")
         if index.str.match(r"\d{4}-\d\d(-\d\d|$)").all():
             dates = pd.to_datetime(index, format="ISO8601", errors="coerce")
             if not dates.hasnans:
@@ -97,19 +104,40 @@ def _as_time(index: pd.Index) -> pd.Index:
     )
 
 
+def _integer_clock(numbers: np.ndarray) -> np.ndarray:
+    """From 200112 to 200201 is one month and not 89 periods."""
+    for base, per_year in ((10, 4), (100, 12)):
+        year, part = np.divmod(numbers, base)
+        spelled = 1000 <= year[0] < year[-1] < 3000 and part.min() >= 1
+        if spelled and per_year * 3 / 4 < part.max() <= per_year:
+            return _steps(year * per_year + part)
+    if numbers[0] > 1000_0000 and numbers[-1] < 3000_0000:
+        dates = pd.to_datetime(numbers.astype(str), format="%Y%m%d", errors="coerce")
+        if not dates.hasnans:
+            return _date_clock(dates)
+    return numbers - numbers[0]
+
+
 def _date_clock(dates: pd.DatetimeIndex) -> np.ndarray:
     local = dates.tz_localize(None)
     months = (12 * local.year + local.month).to_numpy(dtype=np.int64)
     days = local.to_numpy().astype("datetime64[D]")
+    nearest = (days + 15).astype("datetime64[M]")
     # Trading calendars move month ends by a few days, but four-weekly dates drift further.
     day_spread = min(np.ptp(local.day), np.ptp(local.days_in_month - local.day))
     if len(set(months)) == len(dates) and day_spread <= 4:
         ticks = months
+    elif len(set(nearest)) == len(dates) and (np.abs(nearest - days).astype(int) <= 1).all():
+        ticks = nearest.astype(np.int64)  # month starts seen from another time zone
     elif len(set(days)) < len(dates):
         ticks = dates.asi8
     elif np.is_busday(days).all() and np.diff(days).min().astype(int) == 1 and len(dates) > 10:
         ticks = np.busday_count(days[0], days)
     else:
         ticks = days.astype(np.int64)
+    return _steps(ticks)
+
+
+def _steps(ticks: np.ndarray) -> np.ndarray:
     ticks = ticks - ticks[0]
     return ticks // max(np.gcd.reduce(ticks), 1)

@@ -16,7 +16,8 @@ def lag(series: pd.Series, k: int = 1) -> pd.Series:
     """Return each unit's value `k` periods earlier, or NaN where it has no such row.
 
     Integer times step by 1 and periods by their frequency; the step of dates is inferred. In the
-    formulas of `mean_group` and `cce`, ``lag(x, k)`` means the same.
+    formulas of `mean_group` and `cce`, ``lag(x, k)`` means the same. Integers that all spell
+    quarters, months or days (20014, 200112, 20011231) step as those do.
 
     Parameters
     ----------
@@ -66,8 +67,7 @@ def formula_functions(keys: PanelIndex) -> dict[str, Callable[..., pd.Series]]:
         rows = row_at[keys.unit, earlier_periods(keys.clock, k)[keys.period]]
         if (rows < 0).all():
             raise InputError(
-                f"No unit has two rows {counted(k, 'period')} apart. Integer times step by 1: "
-                "if the data are five-yearly, say, divide the year by 5."
+                f"No unit has two rows {counted(k, 'period')} apart. {spacing_advice(keys)}"
             )
         if values.dtype.kind in "biuf":
             values = values.astype(float)
@@ -80,6 +80,17 @@ def formula_functions(keys: PanelIndex) -> dict[str, Callable[..., pd.Series]]:
         return values - lagged(values, k).to_numpy()
 
     return {"lag": lagged, "diff": differenced}
+
+
+def spacing_advice(keys: PanelIndex) -> str:
+    """Why times that look consecutive may not be."""
+    if keys.periods.dtype.kind == "i":
+        return "Integer times step by 1: if the data are five-yearly, say, divide the year by 5."
+    return (
+        f"The {counted(len(keys.periods), 'time')} in the data span "
+        f"{counted(int(keys.clock[-1]), 'step')}. If they are consecutive, number them 1, 2, 3 "
+        "and so on, or convert dates with .dt.to_period()."
+    )
 
 
 def earlier_periods(clock: np.ndarray, k: int) -> np.ndarray:
