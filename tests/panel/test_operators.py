@@ -69,3 +69,53 @@ def test_bad_lags_are_refused(make_panel):
         mean_group("y ~ lag(x1)", data.rename(index=lambda year: 5 * year, level="year"))
     with pytest.raises(InputError, match=r"indexed by \(entity, time\)"):
         lag(data["y"].reset_index(drop=True))
+
+
+@pytest.mark.parametrize(
+    ("formula", "by_hand"),
+    [
+        ("I(diff(x1) > 0)", "rose"),
+        ("C(diff(x1) > 0)", "rose"),
+        ("np.where(diff(x1) > 0, 1, 0)", "rose"),
+        ("I(change > 0) + lag(x2, 0)", "rose + x2"),
+        ("lag(change > 0)", "lag(rose)"),
+        ("scale(diff(x1))", "scale(change)"),
+        ("diff(diff)", "change"),
+    ],
+)
+def test_a_missing_lag_stays_missing_in_any_expression(make_panel, formula, by_hand):
+    data = make_panel(holes=0.05)
+    change = diff(data["x1"])
+    rose = (change > 0).astype(float).where(change.notna())
+    data = data.assign(change=change, rose=rose, diff=data["x1"])
+    fit, expected = mean_group(f"y ~ {formula}", data), mean_group(f"y ~ {by_hand}", data)
+    assert_allclose(fit.params, expected.params)
+    assert fit.nobs == expected.nobs
+
+
+def test_a_level_seen_only_in_the_first_period_survives_its_lag(make_panel):
+    data = make_panel()
+    year = data.index.get_level_values("year")
+    data["regime"] = np.where(year == year.min(), "old", np.where(year % 2, "odd", "even"))
+    expected = mean_group("y ~ before", data.assign(before=lag(data["regime"])))
+    fit = mean_group("y ~ lag(regime)", data)
+    assert_allclose(fit.params, expected.params)
+    assert list(fit.params.index[1:]) == ["lag(regime)[T.odd]", "lag(regime)[T.old]"]
+
+
+def test_a_dot_leaves_out_a_differenced_outcome(make_panel):
+    fit = mean_group("diff(y) ~ .", make_panel()[["y", "x1"]].rename_axis([None, None]))
+    assert list(fit.params.index) == ["Intercept", "x1"]
+
+
+def test_misused_lags_are_refused(make_panel):
+    data = make_panel().assign(kind=lambda d: d["x1"].round(), text=lambda d: d["x1"].astype(str))
+    for formula, message in [
+        ("y ~ lag(C(kind))", r"C\(lag\(x\)\)"),
+        ("y ~ lag(text, 2)", "stored as text"),
+        ("y ~ x1 + y", "both sides"),
+        ("y ~ log(diff(x1))", r"^log\(diff\(x1\)\) is infinite"),
+        ("y ~ lag(log(diff(x1)))", r"^log\(diff\(x1\)\) is infinite"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            mean_group(formula, data)

@@ -59,6 +59,8 @@ def require_columns(frame: pd.DataFrame, names: Iterable[Hashable]) -> None:
             alike = [c for c in known if c.strip().casefold() == str(name).casefold()]
             close = alike or get_close_matches(str(name), known, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"It has {first_few(known, 12)}."
+            if str(name) in known:
+                hint = "The one that looks like it has a name of another type; rename that one."
             raise InputError(f"The data has no column {name!r}. {hint}")
         if frame[name].ndim > 1:
             raise InputError(f"The data has more than one column named {name!r}; rename one.")
@@ -92,10 +94,12 @@ def check_finite(values: np.ndarray, name: Hashable, rows: pd.Index) -> None:
 
 def sorted_codes(labels: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
     """Number the distinct labels in sorted order, so that row order cannot matter."""
-    index = pd.Index(labels)
+    index = pd.Index(labels.astype(np.float32) if labels.dtype == np.float16 else labels)
     try:
         codes, distinct = index.factorize(sort=True)
     except TypeError:
+        if not all(isinstance(label, Hashable) for label in index):
+            raise InputError(f"{index.name!r} must hold labels, not lists or the like.") from None
         distinct = pd.Index(sorted(index.dropna().unique(), key=repr), tupleize_cols=False)
         codes = distinct.get_indexer(index)
     if isinstance(distinct, pd.CategoricalIndex):

@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_finite, require_columns
-from econrep.core.errors import InputError, counted, first_few
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.evaluation import calls_as_columns, evaluate, messages_restored
+from econrep.core.formula import (
+    as_written,
+    bare_factors,
+    check_operators,
+    factors,
+    parse,
+    variables,
+)
 
 INTERCEPT = "Intercept"
 _COLLINEAR = 1e-10
@@ -61,37 +70,45 @@ def build_design(
     data's order and with incomplete rows still in, and the rows where they return NaN are dropped.
     """
     frame = as_frame(data)
-    parsed = _parse(formula, frame)
-    variables = _variables(parsed, frame, functions or {})
-    require_columns(frame, [*variables, *also_needed])
-    table = _plain_columns(frame, variables, parsed)
-    complete = frame[list(also_needed)].notna().all(axis=1).to_numpy()
+    parsed = parse(formula, frame.columns)
+    check_operators(formula)
+    needed = variables(parsed, frame, functions or {})
+    require_columns(frame, [*needed, *also_needed])
+    table = _plain_columns(frame, needed, parsed)
+    empty = [name for name in [*needed, *also_needed] if frame[name].isna().all()]
+    restore: Callable[[Any], str] = as_written
     if functions:
-        first = _evaluate(parsed, table, functions, frame.index, drop=~complete)
-        complete = np.isin(np.arange(len(table)), first.lhs.index)
-    else:
-        complete = complete & table.notna().all(axis=1).to_numpy()
+        rewritten, table, restore = calls_as_columns(formula, table, functions, frame.index)
+        parsed = parse(rewritten, frame.columns, variables(parsed.lhs, frame, functions))
+        table = table[variables(parsed, table, {})]
+    complete = frame[list(also_needed)].notna().all(axis=1).to_numpy()
+    complete = complete & table.notna().all(axis=1).to_numpy()
     if not complete.any():
-        empty = [name for name in [*variables, *also_needed] if frame[name].isna().all()]
         cause = f"{first_few(empty)} is always missing" if empty else "each lacks some term"
         raise InputError(f"No row is complete for {formula!r}: {cause}.")
     table = _without_unused_levels(table, complete)
     if functions:
-        matrices = _evaluate(parsed, table, functions, frame.index, drop=~complete)
+        with messages_restored(restore):
+            matrices = evaluate(parsed, table, frame.index, drop=~complete)
     else:
-        matrices = _evaluate(parsed, table[complete], {}, frame.index)
+        matrices = evaluate(parsed, table[complete], frame.index)
     if matrices.lhs.shape[1] != 1 or not _is_numerical(matrices.lhs.model_spec):
         raise InputError(
             f"The left side of {formula!r} must be one numeric variable. "
-            "Code a yes/no outcome as 0 and 1."
+            "Code a yes/no outcome as 0 and 1, and write arithmetic inside I()."
         )
     rows = matrices.lhs.index.to_numpy()
-    y, x = (_finite_array(side, frame.index[rows]) for side in (matrices.lhs, matrices.rhs))
+    undefined = complete.copy()
+    undefined[rows] = False
+    _mention_undefined(formula, frame.index[undefined], rows)
+    left, right = (side.rename(columns=restore) for side in (matrices.lhs, matrices.rhs))
+    y, x = (_finite_array(side, frame.index[rows]) for side in (left, right))
+    _check_terms(right, matrices.rhs.model_spec, restore)
     return Design(
         y=y[:, 0],
         x=x,
-        outcome=str(matrices.lhs.columns[0]),
-        terms=[str(term) for term in matrices.rhs.columns],
+        outcome=left.columns[0],
+        terms=list(right.columns),
         rows=rows,
         n_dropped=len(frame) - len(rows),
         spec=matrices.rhs.model_spec,
@@ -101,20 +118,20 @@ def build_design(
 def new_regressors(spec: Any, data: pd.DataFrame) -> np.ndarray:
     """Build a fitted design's regressors for new rows, all of which must be complete."""
     frame = as_frame(data)
-    variables = sorted(spec.variables_by_source.get("data", ()))
-    require_columns(frame, variables)
-    table = _plain_columns(frame, variables, spec.formula)
-    for name in variables:
+    needed = variables(spec.formula, frame, {})
+    require_columns(frame, needed)
+    table = _plain_columns(frame, needed, spec.formula)
+    for name in needed:
         if table[name].isna().any():
             rows = frame.index[table[name].isna().to_numpy()]
             raise InputError(f"{name!r} is missing in rows {first_few(rows)} of the new data.")
     for factor, (_, state) in spec.encoder_state.items():
-        name = factor.removeprefix("C(").removesuffix(")")
+        name = as_written(factor).removeprefix("C(").removesuffix(")").strip("`")
         if "categories" in state and name in table:
             unseen = [level for level in table[name].unique() if level not in state["categories"]]
             if unseen:
                 raise InputError(f"{name!r} has levels the fit never saw: {first_few(unseen)}.")
-    return _finite_array(_evaluate(spec, table, {}, frame.index), frame.index)
+    return _finite_array(evaluate(spec, table, frame.index), frame.index)
 
 
 def check_regressors(x: np.ndarray, terms: Sequence[str], spare_rows: int = 1) -> None:
@@ -146,69 +163,38 @@ def check_outcome(design: Design) -> None:
         raise InputError(f"The regressors fit {design.outcome!r} exactly; no residual is left.")
 
 
-def _parse(formula: str, frame: pd.DataFrame) -> Any:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    if not isinstance(formula, str):
-        raise InputError(f"formula must be text such as 'y ~ x'; got {type(formula).__name__}.")
-    columns = [name for name in frame.columns if isinstance(name, str)]
-    try:
-        parsed = Formula(formula, _context={"__formulaic_variables_available__": columns})
-    except (FormulaicError, SyntaxError) as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(
-            f"Cannot read the formula {formula!r}: {reason} "
-            "Put column names with spaces or symbols in backticks: `house price`."
-        ) from None
-    if not all(isinstance(getattr(parsed, side, None), SimpleFormula) for side in ("lhs", "rhs")):
-        raise InputError(f"The formula {formula!r} must have the form 'outcome ~ regressors'.")
-    return parsed
+def _mention_undefined(formula: str, undefined: pd.Index, rows: np.ndarray) -> None:
+    if len(undefined):
+        problem = (
+            f"A term of {formula!r} is undefined, as 0/0 is, in rows {first_few(undefined)}, "
+            "where no value is missing."
+        )
+        if not len(rows):
+            raise InputError(f"{problem} No row is left.")
+        warn(f"{problem} Those rows were dropped.")
 
 
-def _factors(parsed: Any) -> list[Any]:
-    sides = [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
-    return [factor for side in sides for term in side for factor in term.factors]
+def _check_terms(regressors: pd.DataFrame, spec: Any, restore: Callable[[Any], str]) -> None:
+    """Refuse regressors that would otherwise vanish without a word."""
+    if INTERCEPT not in regressors:
+        return
+    if (regressors[INTERCEPT] != 1).any(axis=None):
+        raise InputError(f"{INTERCEPT!r} is the name of the constant; rename that column.")
+    for factor, (_, state) in spec.encoder_state.items():
+        if len(state.get("categories", ())) == 1:
+            raise InputError(
+                f"The regressor {restore(factor)!r} is constant: it is "
+                f"{first_few(state['categories'])} in every complete row. Remove it."
+            )
 
 
-def _bare_factors(parsed: Any) -> set[str]:
-    return {f.expr for f in _factors(parsed) if f.eval_method.value == "lookup"}
-
-
-def _variables(parsed: Any, frame: pd.DataFrame, functions: Mapping[str, Any]) -> list[str]:
-    """The columns that a formula reads, including any that the data lack."""
-    import ast
-    import builtins
-
-    from formulaic.transforms import TRANSFORMS
-    from formulaic.utils.code import sanitize_variable_names
-
-    names = _bare_factors(parsed)
-    for factor in _factors(parsed):
-        if factor.eval_method.value != "python":
-            continue
-        aliases: dict[str, str] = {}
-        nodes = list(ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases))))
-        calls = [node for node in nodes if isinstance(node, ast.Call)]
-        called = {call.func for call in calls}
-        for node in nodes:
-            if isinstance(node, ast.Name) and node not in called:
-                name = aliases.get(node.id, node.id)
-                is_tool = name in TRANSFORMS or name in functions or hasattr(builtins, name)
-                if name in frame.columns or not is_tool:
-                    names.add(name)
-        for call in calls:
-            if getattr(call.func, "id", "") == "Q" and call.args:
-                names.add(str(getattr(call.args[0], "value", "")))
-    return sorted(names)
-
-
-def _plain_columns(frame: pd.DataFrame, variables: Sequence[str], parsed: Any) -> pd.DataFrame:
+def _plain_columns(frame: pd.DataFrame, names: Sequence[str], parsed: Any) -> pd.DataFrame:
     """Copy the variables as floats or categories, indexed by position."""
-    bare = _bare_factors(parsed)
-    expressions = [factor.expr for factor in _factors(parsed)]
+    expressions = [as_written(factor.expr) for factor in factors(parsed)]
+    lagged = (re.fullmatch(r"(?:lag\()+`?(.+?)`?(?:,.*|\)+)", text) for text in expressions)
+    bare = bare_factors(parsed) | {match[1] for match in lagged if match}
     columns = {}
-    for name in variables:
+    for name in names:
         uses = [text for text in expressions if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
         only_categories = all(text.startswith("C(") for text in uses)
         columns[name] = _plain_column(frame[name], name, name in bare, only_categories)
@@ -246,48 +232,6 @@ def _without_unused_levels(table: pd.DataFrame, complete: np.ndarray) -> pd.Data
         used = table[name][complete].cat.remove_unused_categories().cat.categories
         table[name] = table[name].cat.set_categories(used)
     return table
-
-
-def _evaluate(
-    formula: Any,
-    table: pd.DataFrame,
-    functions: Mapping[str, Callable[..., Any]],
-    labels: pd.Index,
-    drop: np.ndarray | None = None,
-) -> Any:
-    from formulaic.errors import FormulaicError
-
-    context = {
-        **{name: _within_domain(name, labels) for name in ("log", "log2", "log10", "sqrt")},
-        **functions,
-    }
-    options = {} if drop is None else {"drop_rows": set(np.flatnonzero(drop).tolist())}
-    try:
-        # Otherwise np.log(-1) would pass as a missing value.
-        with np.errstate(invalid="raise", divide="ignore", over="ignore"):
-            return formula.get_model_matrix(table, context=context, **options)
-    except (FormulaicError, TypeError, ValueError) as error:
-        if isinstance(error.__cause__, InputError):
-            raise error.__cause__ from None
-        raise InputError(f"Cannot evaluate the formula: {error}") from None
-
-
-def _within_domain(name: str, labels: pd.Index) -> Callable[[Any], Any]:
-    def function(values: Any) -> Any:
-        if not isinstance(values, pd.Series):
-            return getattr(np, name)(values)
-        rows = labels[values.index]
-        numbers = as_floats(values.set_axis(rows), values.name)
-        outside = numbers < 0 if name == "sqrt" else numbers <= 0
-        if outside.any():
-            raise InputError(
-                f"{name}({values.name or '...'}) is infinite or undefined in rows "
-                f"{first_few(rows[outside])}, where the value is not positive. "
-                "Remove those rows or use another transformation."
-            )
-        return pd.Series(getattr(np, name)(numbers), index=values.index, name=values.name)
-
-    return function
 
 
 def _is_numerical(spec: Any) -> bool:

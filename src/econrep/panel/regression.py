@@ -222,6 +222,8 @@ def _estimate(
     fixed = [INTERCEPT] * design.has_intercept + [TREND] * bool(trend)
     if not slopes:
         raise InputError(f"The formula {formula!r} needs at least one regressor.")
+    if design.outcome in slopes:
+        raise InputError(f"{design.outcome!r} is on both sides of {formula!r}; remove or lag it.")
     if trend and TREND in slopes:
         raise InputError(f"The formula already has a term {TREND!r}; rename it or set trend=False.")
     augmented = estimator != "MG"

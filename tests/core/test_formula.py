@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from econrep.core.design import build_design, new_regressors
+from econrep.core.errors import EconrepWarning, InputError
+
+SHIFT = {"lag": lambda x: x.shift()}
+
+
+@pytest.fixture
+def data():
+    values = np.random.default_rng(0).uniform(1, 2, (30, 3))
+    return pd.DataFrame(values, columns=["y", "x", "z"]).assign(group=list("abc") * 10)
+
+
+def test_columns_may_share_their_names_with_functions(data):
+    named = data.assign(C=data["x"], I=data["z"], log=data["y"])
+    design = build_design("log(log) ~ C + I + I(C**2) + C(group)", named)
+    assert design.terms[1:5] == ["C", "I", "I(C ** 2)", "C(group)[T.b]"]
+    assert design.outcome == "log(log)"
+    assert_allclose(design.x, build_design("log(y) ~ x + z + I(x**2) + group", data).x)
+    assert_allclose(new_regressors(design.spec, named.tail(2)), design.x[-2:])
+    with pytest.raises(InputError, match="never saw"):
+        new_regressors(design.spec, named.assign(group="q"))
+
+
+@pytest.mark.parametrize("functions", [None, SHIFT])
+@pytest.mark.parametrize("name", ["area m²", "PM10 µg", "class", "e", "exp", "a b", "a_b_c"])
+def test_any_name_in_backticks_works_inside_a_function(data, name, functions):
+    named = data.assign(**{name: data["x"], "a b c": data["z"]})
+    design = build_design(f"y ~ center(exp(`a b c` / `{name}`))", named, functions=functions)
+    expected = np.exp(data["z"] / data["x"])
+    assert_allclose(design.x[:, 1], expected - expected.mean())
+    assert design.terms[1].replace("`", "") == f"center(exp(a b c / {name}))"
+    if not functions:
+        assert_allclose(new_regressors(design.spec, named.tail(2)), design.x[-2:])
+
+
+def test_other_needed_columns_drop_rows_when_there_are_functions(data):
+    data.loc[5, "z"] = np.nan
+    design = build_design("y ~ lag(x)", data, also_needed=["z"], functions=SHIFT)
+    assert_array_equal(design.rows, np.delete(np.arange(30), [0, 5]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ x + x^2", r"I\(x\*\*2\)"),
+        ("y ~ log(x) ** 2", "not a power"),
+        ("y - z ~ x", "removes the term 'z'"),
+        ("y ~ log(x) - log(z)", r"removes the term 'log\(z\)'"),
+        ("y ~ x.shift()", "order of the rows"),
+        ("y ~ lag(x)", "order of the rows"),
+        ("y ~ np.cumsum(x)", "order of the rows"),
+        ("y ~ x + same", "'same' is constant"),
+        ("y ~ Intercept", "name of the constant"),
+        ("y ~ 0 + Intercept", "name of the constant"),
+        ("y ~ `0`", "name of another type"),
+    ],
+)
+def test_formulas_that_would_fit_another_model_are_refused(data, formula, message):
+    data = data.assign(same="a", Intercept=data["x"])
+    data[0] = 1.0
+    with pytest.raises(InputError, match=message):
+        build_design(formula, data)
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [
+        ("y ~ (x + z)^2 - x:z - 1", ["x", "z"]),
+        ("y ~ x * z - z - 1", ["x", "x:z"]),
+        ("y ~ . - group - z", ["Intercept", "x"]),
+        ("y ~ -1 + I(x - z)", ["I(x - z)"]),
+    ],
+)
+def test_operations_on_terms_still_work(data, formula, terms):
+    assert build_design(formula, data).terms == terms
+
+
+def test_rows_where_a_term_is_undefined_are_named(data):
+    data.loc[4, ["x", "z"]] = 0
+    with pytest.warns(EconrepWarning, match="undefined, as 0/0 is, in rows 4,"):
+        assert build_design("y ~ I(x / z)", data).n_dropped == 1
