@@ -26,3 +26,18 @@ def test_libpysal_rows_receive():
 def test_rows_and_columns_must_share_their_ids():
     with pytest.raises(ValueError, match="same ids; see 'c', 'z'"):
         aligned_weights(pd.DataFrame(MATRIX, list("abc"), list("abz")), pd.Index(list("abc")))
+
+
+def test_whole_floats_match_ids_read_as_text():
+    frame = pd.DataFrame(MATRIX, list("123"), list("123"))
+    aligned = aligned_weights(frame, pd.Index([3.0, 1.0]))
+    np.testing.assert_array_equal(aligned.toarray(), [[0, 5], [2, 0]])
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [(MATRIX + 1j, "real numbers"), (np.ma.masked_equal(MATRIX, 3), "missing .* rows 1")],
+)
+def test_no_part_of_the_weights_is_ignored(weights, message):
+    with pytest.raises(ValueError, match=message):
+        aligned_weights(weights, pd.RangeIndex(3))

@@ -30,11 +30,15 @@ def read_weights(weights: Any) -> Weights:
     elif hasattr(weights, "id_order"):  # libpysal W
         weights, labels = weights.sparse, pd.Index(weights.id_order)
     try:
+        if weights is None or np.iscomplexobj(weights):
+            raise TypeError
+        if np.ma.isMaskedArray(weights):
+            weights = np.ma.filled(weights.astype(float), np.nan)
         matrix = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
             "weights must be a libpysal W or Graph, or a sparse matrix, array or DataFrame of "
-            f"numbers; got a {type(weights).__name__} that is none of these."
+            f"real numbers; got {type(weights).__name__}, which is none of these."
         ) from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"weights must be a square matrix; its shape is {matrix.shape}.")
@@ -69,11 +73,7 @@ def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.nd
                 f"Cannot match weights to data: duplicate ids {repeated} in the {owner}. "
                 "Give each place its own id, or pass a plain array to match by position."
             )
-    positions = labels.get_indexer(ids)
-    if (positions < 0).all():
-        # A GAL file's ids are read as text, even when they are numbers.
-        as_text = labels.map(str)
-        positions = as_text.get_indexer(ids.map(str)) if as_text.is_unique else positions
+    positions = _find_labels(labels, ids)
     if (positions < 0).any():
         spare = labels.delete(positions[positions >= 0])
         hint = f" The weights have {first_few(spare)}, which the data lack." if len(spare) else ""
@@ -84,11 +84,25 @@ def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.nd
     return positions
 
 
+def _find_labels(labels: pd.Index, ids: pd.Index) -> np.ndarray:
+    """The position of each of `ids` among distinct `labels`, or -1."""
+    positions = labels.get_indexer(ids)
+    # A GAL file's ids are read as text, even when they are numbers.
+    if (positions < 0).all() and (as_text := labels.map(_as_text)).is_unique:
+        return as_text.get_indexer(ids.map(_as_text))
+    return positions
+
+
 def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
     """Return the weights with one row and column for each of `ids`, in that order."""
     given = read_weights(weights)
     positions = weight_positions(given.labels, given.matrix.shape[0], ids)
     return given.matrix[positions][:, positions]
+
+
+def _as_text(label: Any) -> str:
+    """One missing value, or a shapefile, is enough to turn whole-number ids into floats."""
+    return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
 
 
 def _from_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from econrep.core.checks import as_frame, check_size, sorted_codes
 from econrep.core.design import Design, build_design, check_outcome, check_regressors
-from econrep.core.errors import InputError, counted
+from econrep.core.errors import InputError, counted, warn
 from econrep.core.weights import Weights, read_weights, weight_positions
 from econrep.filtering.spectrum import decompose, leverage, orthonormal, settle_ties, tied_blocks
 
@@ -84,15 +84,21 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
     given = weights._weights if isinstance(weights, Eigenbasis) else read_weights(weights)
     size = given.matrix.shape[0]
     labels = frame.index if ids is None else pd.Index(frame[ids])
+    matching = ""
     if given.labels is not None:
         places = weight_positions(given.labels, size, labels[design.rows])
+        matching = _check_matching(given.labels, labels, places)
     elif ids is None:
         places = weight_positions(None, size, labels)[design.rows]
     else:
         raise InputError(f"ids={ids!r} needs labelled weights; these are matched by position.")
     matrix, was_symmetric = _symmetric(given.matrix[places][:, places])
+    # An exact change of scale, so that squares neither overflow nor vanish.
+    matrix.data = np.ldexp(matrix.data, -np.frexp(abs(matrix).max())[1] // 2 * 2)
     islands = int((np.diff(matrix.indptr) == 0).sum())
     notes = [
+        matching,
+        "The weights have a non-zero diagonal, which was kept." if matrix.diagonal().any() else "",
         ""
         if was_symmetric
         else "The weights were not symmetric, and were symmetrised: (W + W')/2.",
@@ -118,6 +124,27 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
     settle_ties(values, vectors, sample.rank[order])
     x, y = vectors.T @ sample.design.x[order], vectors.T @ sample.design.y[order]
     return Rotated(values, vectors, rows, x, y, vectors.sum(axis=0))
+
+
+def _check_matching(labels: pd.Index, ids: pd.Index, places: np.ndarray) -> str:
+    """Catch ids that match only by accident, and return a note on any that might."""
+    # Ids from 0 would fit labels from 1 whenever the first row happened to be dropped.
+    if len(places) < len(ids) == len(labels) and ids.equals(pd.RangeIndex(len(ids))):
+        weight_positions(labels, len(labels), ids)
+    if ids.name is not None:
+        return ""
+    if len(ids) < len(labels) and ids.equals(pd.RangeIndex(len(ids))):
+        warn(
+            f"The data's {counted(len(ids), 'row')}, numbered from 0, were matched by those "
+            f"numbers to weights for {len(labels):,} places. That is wrong if rows were removed "
+            "and the index then reset; keep the index, or name the id column with ids=."
+        )
+    if labels.equals(pd.RangeIndex(len(labels))) and (np.diff(places) < 0).any():
+        return (
+            "The weights' labels 0, 1, 2, ... were matched to the data's index, which is in "
+            "another order. If they are row positions, reset the data's index first."
+        )
+    return ""
 
 
 def _symmetric(matrix: sparse.csr_array) -> tuple[sparse.csr_array, bool]:

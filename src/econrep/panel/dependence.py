@@ -92,8 +92,9 @@ def cd_test(series: pd.Series, method: str = "cd", weights: Any = None) -> Depen
         the residuals of a fixed-effects model.
     weights : optional
         A libpysal W or Graph, sparse matrix, array or DataFrame, matched to the entities by label
-        or else in their sorted order. Only pairs with a non-zero weight, in either direction, are
-        then tested; the weight's size is ignored.
+        or else in their sorted order (as text, "10" precedes "2"; a categorical keeps its own
+        order). Only pairs with a non-zero weight, in either direction, are then tested; the
+        weight's size is ignored.
 
     Returns
     -------

@@ -58,9 +58,10 @@ def spatial_autoregression(series: pd.Series, weights: Any) -> SpatialResult:
         cells among the periods, the limit is divided by the cube root of P.
     weights
         A libpysal W or Graph, sparse matrix, array or DataFrame with a zero diagonal, matched to
-        the entities by label or else in their sorted order. It is used as given, so standardise
-        its rows if ψ is to multiply the neighbours' average. In a period that lacks some units,
-        their rows and columns are removed and the rest are not rescaled.
+        the entities by label or else in their sorted order (as text, "10" precedes "2"; a
+        categorical keeps its own order). It is used as given, so standardise its rows if ψ is to
+        multiply the neighbours' average. In a period that lacks some units, their rows and columns
+        are removed and the rest are not rescaled.
 
     Returns
     -------
