@@ -1,9 +1,12 @@
 """Inference on the best arm of an experiment, from its rows."""
 
 import math
+import operator
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -169,7 +172,7 @@ def _label_codes(column: pd.Series, similar_labels: str) -> tuple[np.ndarray, pd
             f"Dropped {counted(int(absent.sum()), 'row')} with no {column.name!r} (rows "
             f"{first_few(column.index[absent])}). If they form an arm, give it a label."
         )
-    if similar_labels == "keep" or labels.dtype.kind != "O":
+    if similar_labels == "keep" or labels.dtype.kind not in "OUf":
         return codes, labels
     spellings: dict[Hashable, list[int]] = {}
     for code, label in enumerate(labels):
@@ -191,6 +194,8 @@ def _essence(label: Hashable) -> Hashable:
     """What is left of a label without its case, its spaces and its way of writing a number."""
     if isinstance(label, tuple):
         return tuple(map(_essence, label))
+    if isinstance(label, float) and not label.is_integer():
+        label = float(f"{label:.14g}")  # 0.1 + 0.2 is not 0.3
     text = unicodedata.normalize("NFKC", str(label)).casefold()
     text = "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
     whole, _, fraction = text.partition(".")
@@ -200,13 +205,16 @@ def _essence(label: Hashable) -> Hashable:
 
 
 def _position(labels: pd.Index, reference: Any) -> int:
-    wanted = tuple(reference) if isinstance(reference, list | np.ndarray) else reference
+    if isinstance(reference, Mapping | pd.Series) and set(reference.keys()) == set(labels.names):
+        reference = [reference[name] for name in labels.names]
+    wanted = tuple(reference) if isinstance(reference, list | np.ndarray | pd.Series) else reference
     if labels.nlevels == 1 and isinstance(wanted, tuple) and len(wanted) == 1:
         (wanted,) = wanted
     known = labels.to_list()
-    found = [i for i, label in enumerate(known) if label == wanted] or [
-        i for i, label in enumerate(known) if _essence(label) == _essence(wanted)
-    ]
+    found: list[int] = []
+    for same in (operator.eq, _written_alike, _same_value):
+        with suppress(TypeError):  # pandas.NA is neither equal nor unequal
+            found = found or [i for i, label in enumerate(known) if same(label, wanted)]
     if len(found) != 1:
         raise InputError(
             f"The reference {first_few([wanted])} is not one of the arms: {first_few(known, 12)}."
@@ -214,6 +222,23 @@ def _position(labels: pd.Index, reference: Any) -> int:
     if len(known) == 1:
         raise InputError("The reference is the only arm, so there is no effect to estimate.")
     return found[0]
+
+
+def _written_alike(label: Any, wanted: Any) -> bool:
+    return _essence(label) == _essence(wanted)
+
+
+def _same_value(label: Any, wanted: Any) -> bool:
+    """Match a date or a number to its text, and to its single-precision form in a Stata file."""
+    if isinstance(label, tuple):
+        is_pair = isinstance(wanted, tuple) and len(wanted) == len(label)
+        return is_pair and all(map(_same_value, label, wanted))
+    with suppress(TypeError, ValueError), np.errstate(over="ignore"):
+        if isinstance(label, pd.Timestamp) and isinstance(wanted, str | date):
+            return bool(label.tz_localize(None) == pd.Timestamp(wanted))
+        if isinstance(label, float):
+            return label in (float(wanted), float(np.float32(wanted)))
+    return _written_alike(label, wanted)
 
 
 def _cautions(table: pd.DataFrame) -> list[str]:

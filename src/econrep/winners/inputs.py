@@ -85,7 +85,7 @@ def _array(
             values = values.take(_positions(values.axes[axis], labels, name), axis=axis)
         values = values.to_numpy(na_value=np.nan) if values.isna().any(axis=None) else values
     try:
-        if np.iscomplexobj(values):
+        if np.asarray(values).dtype.kind in "cmM":
             raise TypeError
         array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).view(np.ndarray)
     except (TypeError, ValueError):
