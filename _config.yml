@@ -30,11 +30,12 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
-    - econrep.book.alt_text
+    - econrep.book.extension
   recursive_update: true
   config:
     autodoc_typehints: none
     default_role: code
+    html_context: {default_mode: auto}
     html_css_files: [econrep.css]
     html_static_path: [book/_static]
     html_theme_options:

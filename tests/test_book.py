@@ -56,6 +56,8 @@ def test_the_setting_comes_before_the_environment(checkout, monkeypatch):
 @pytest.fixture
 def small_book(checkout):
     (checkout / "book/_static").mkdir(parents=True)
+    (checkout / "data").mkdir()
+    (checkout / "data/README.md").touch()
     (checkout / "_toc.yml").write_text("format: jb-book\nroot: book/scorecard\n")
     (checkout / "book/scorecard.md").write_text(
         "---\nfile_format: mystnb\nkernelspec: {name: python3}\n---\n# A page\n"

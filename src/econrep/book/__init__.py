@@ -25,7 +25,9 @@ def build_book(out: Path) -> None:
     with TemporaryDirectory() as scratch:
         source = Path(scratch)
         shutil.copytree(ROOT / "book", source / "book", ignore=shutil.ignore_patterns(".*"))
-        shutil.copy(ROOT / "_toc.yml", source)
+        (source / "data").mkdir()
+        for name in ("_toc.yml", "data/README.md"):
+            shutil.copy(ROOT / name, source / name)
         (source / "_config.yml").write_text(_configuration(), encoding="utf-8")
         build = subprocess.run(
             [sys.executable, "-c", _JUPYTER_BOOK, "build", ".", "-W", "--keep-going", "-q"],

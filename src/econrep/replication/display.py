@@ -1,5 +1,6 @@
 """How the chapters show sentences, tables and figures, alike in HTML and in JupyterLab."""
 
+import base64
 import io
 import re
 from collections.abc import Mapping
@@ -37,15 +38,15 @@ def say(text: str) -> None:
 
 def show_figure(figure: "Figure | Axes", caption: str, alt: str) -> None:
     """Show a figure with a caption that states its finding, and a description of what is drawn."""
-    import matplotlib.pyplot as plt
-
     whole: Any = figure.figure
-    png = io.BytesIO()
-    whole.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
-    plt.close(whole)
     metadata = {"alt": " ".join(alt.split()), "width": round(100 * whole.get_figwidth())}
-    display({"image/png": png.getvalue()}, metadata={"image/png": metadata}, raw=True)
+    display({"image/png": _png(whole)}, metadata={"image/png": metadata}, raw=True)
     _html(f'<p class="econrep-caption"><small>{escape(" ".join(caption.split()))}</small></p>')
+
+
+def inline_image(figure: "Figure", alt: str) -> str:
+    """Markdown for a small figure that stands inside text given to `say`."""
+    return f"![{alt}](data:image/png;base64,{base64.b64encode(_png(figure)).decode()})"
 
 
 def show_table(
@@ -78,6 +79,15 @@ def side_by_side(card: pd.DataFrame, table: str, caption: str, *, folded: bool =
     marks = ", ".join(f"{mark} {status}" for status, mark in _MARKS.items() if counts[status])
     key = f'<p class="econrep-caption"><small>Ours above, published below: {marks}.</small></p>'
     _framed(_table_html(grid, True, escape=False), f"{caption} ({tally})", folded, key)
+
+
+def _png(figure: "Figure") -> bytes:
+    import matplotlib.pyplot as plt
+
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+    plt.close(figure)
+    return png.getvalue()
 
 
 def _with_minus_signs(text: str) -> str:
