@@ -33,6 +33,7 @@ sphinx:
     - econrep.book.extension
   recursive_update: true
   config:
+    add_module_names: false
     autodoc_typehints: none
     default_role: code
     html_context: {default_mode: auto}
@@ -41,7 +42,8 @@ sphinx:
     html_theme_options:
       navbar_persistent: []
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     napoleon_use_rtype: false
     nb_code_prompt_hide: Hide code
     nb_code_prompt_show: Show code

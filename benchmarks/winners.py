@@ -18,7 +18,7 @@ def ours():
 
 RACES = [
     Race(
-        "infer_winner, 10 arms",
+        "`infer_winner`, 10 arms",
         "multiple-inference",
         100,
         lambda: timed(ours),
@@ -49,8 +49,8 @@ def from_rows(rows):
 
 
 WORKLOADS = [
-    Workload("infer_winner, independent arms", "arms", 50, one_call),
-    Workload("infer_winner, any covariance", "arms", 50, partial(one_call, correlation=0.7)),
-    Workload("infer_winner_batch, 50 arms", "samples", 10_000, batch),
-    Workload("best_arm, 36 arms and a control", "rows", 50_000, from_rows),
+    Workload("`infer_winner`, independent arms", "arms", 50, one_call),
+    Workload("`infer_winner`, any covariance", "arms", 50, partial(one_call, correlation=0.7)),
+    Workload("`infer_winner_batch`, 50 arms", "samples", 10_000, batch),
+    Workload("`best_arm`, 36 arms and a control", "rows", 50_000, from_rows),
 ]

@@ -108,3 +108,10 @@ def test_new_rows_get_the_fitted_columns(data):
     np.testing.assert_allclose(new_regressors(design.spec, data.tail(2)), design.x[-2:])
     with pytest.raises(ValueError, match="never saw: 'z'"):
         new_regressors(design.spec, data.assign(group="z"))
+
+
+def test_true_and_false_add_as_numbers_and_combine_as_logic(data):
+    data = data.assign(p=data["count"] > 9, q=data["count"] > 19)
+    assert build_design("y ~ 0 + I(p + q)", data).x.sum() == 30
+    assert build_design("y ~ 0 + I(p & ~q)", data).x.sum() == 10
+    assert build_design("y ~ C(p)", data).terms[1] == "C(p)[T.True]"

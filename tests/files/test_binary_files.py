@@ -110,3 +110,9 @@ def test_files_written_by_r(tmp_path):
     assert read_table(tmp_path / "matrix.rds").to_dict("list") == {"y": [1, 2], "g": [0, 1]}
     with pytest.raises(ValueError, match="holds no data frame"):
         read_table(tmp_path / "list.rds")
+
+
+def test_a_compressed_file_is_named_as_such(tmp_path):
+    pd.DataFrame({"y": [1, 2]}).to_csv(tmp_path / "data.csv.gz")
+    with pytest.raises(ValueError, match="compressed"):
+        read_table(tmp_path / "data.csv.gz")

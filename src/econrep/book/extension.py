@@ -7,6 +7,7 @@ from typing import Any
 def setup(app: Any) -> dict[str, bool]:
     app.connect("source-read", _copy_alt_text)
     app.connect("html-page-context", _drop_thebe)
+    app.connect("autodoc-process-signature", _hide_constructors)
     return {"parallel_read_safe": True}
 
 
@@ -29,3 +30,8 @@ def _drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], doc
         for script in context["script_files"]
         if "thebe" not in f"{script.filename} {script.attributes.get('body', '')}"
     ]
+
+
+def _hide_constructors(app: Any, what: str, name: str, documented: Any, *_: Any) -> Any:
+    """Results come from the estimators, so their constructors are no part of the interface."""
+    return ("", None) if what == "class" and not name.endswith(".Penalty") else None

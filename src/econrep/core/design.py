@@ -196,17 +196,20 @@ def _plain_columns(frame: pd.DataFrame, names: Sequence[str], parsed: Any) -> pd
     columns = {}
     for name in names:
         uses = [text for text in expressions if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
-        only_categories = all(text.startswith("C(") for text in uses)
-        columns[name] = _plain_column(frame[name], name, name in bare, only_categories)
+        columns[name] = _plain_column(frame[name], name, name in bare, uses)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
-def _plain_column(values: pd.Series, name: str, used_bare: bool, only_categories: bool) -> Any:
+def _plain_column(values: pd.Series, name: str, used_bare: bool, uses: Sequence[str]) -> Any:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.array
     kind = pd.api.types.infer_dtype(values, skipna=True)
-    if kind == "integer" and only_categories and values.notna().all():
-        return values.to_numpy(dtype=np.int64)  # C(year)[T.1990], not [T.1990.0]
+    if kind in ("integer", "boolean") and values.notna().all():
+        only_categories = all(text.startswith("C(") for text in uses)
+        if kind == "integer" and only_categories:
+            return values.to_numpy(dtype=np.int64)  # C(year)[T.1990], not [T.1990.0]
+        if kind == "boolean" and (only_categories or all(re.search("[&|~]", t) for t in uses)):
+            return values.to_numpy(dtype=bool)
     # Anywhere else integers become floats: their powers would overflow silently.
     if kind in ("integer", "boolean", "floating", "mixed-integer-float", "decimal", "empty"):
         return as_floats(values, name)

@@ -26,6 +26,8 @@ def format_of(content: bytes, suffix: str) -> str:
     kind = next(marked, suffix.lower().lstrip("."))
     if kind == "ole":
         raise InputError("This is an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
+    if kind != "rds" and content.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
+        raise InputError("This file is compressed. Unpack it first.")
     return kind if kind in ("xlsx", "parquet", "dta", "rds") else "text"
 
 

@@ -49,7 +49,7 @@ def eigenbasis(weights: Any) -> Eigenbasis:
     """
     given = read_weights(weights)
     check_size(given.matrix.shape[0], MAX_OBSERVATIONS, "observations")
-    return Eigenbasis(*decompose(_symmetric(given.matrix)[0].toarray()), given)
+    return Eigenbasis(*decompose(_symmetric(given.matrix)[0]), given)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
         values, rows = weights.values, sample.places
         vectors = weights._vectors.copy("K") if tied_blocks(values) else weights._vectors
     else:
-        values, vectors = decompose(sample.weights.toarray())
+        values, vectors = decompose(sample.weights)
         rows = np.arange(n)
     order = np.argsort(rows)
     settle_ties(values, vectors, sample.rank[order])

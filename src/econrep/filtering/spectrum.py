@@ -5,20 +5,23 @@ putting eigenvector j into a regression is the same as deleting row j.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 # Eigenvalues closer than this, relative to the largest, are one repeated eigenvalue.
 _TIE = 1e-10
 
 
-def decompose(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def decompose(weights: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues, descending, and the eigenvectors as columns.
 
     Within a repeated eigenvalue the basis is whichever LAPACK found; see `settle_ties`.
     """
-    negated, vectors = linalg.eigh(-weights.T, overwrite_a=True, check_finite=False, driver="evd")
+    # Sparse weights are made dense just once, in the array that LAPACK overwrites.
+    work = (-weights).toarray("F") if sparse.issparse(weights) else -weights.T
+    negated, vectors = linalg.eigh(work, overwrite_a=True, check_finite=False, driver="evd")
     values = -negated
     for block in tied_blocks(values):
         values[block] = values[block].mean()
