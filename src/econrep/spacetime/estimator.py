@@ -101,7 +101,11 @@ def spacetime_lasso(
 
     All correlation between sites within a period is put down to W, so a common shock that the
     regressors miss shows up as links. The direction of a link is well identified only by
-    regressors that differ between sites.
+    regressors that differ between sites. Sites whose levels differ need ``C(site)``, and a
+    negative dependence on the past, which φ cannot follow, distorts the links too.
+
+    Period effects, ``C(t)``, absorb common shocks but also part of each link's effect: W and σ²
+    are then biased towards zero, by a share that falls with more sites and not with more periods.
 
     The "stable" constraints, the adaptive Lasso, cross-validation on the likelihood and the
     solver are additions to the method of Nyabuto, Otto and Okhrin.
@@ -119,6 +123,7 @@ def spacetime_lasso(
     """
     limits = Constraint.named(constraint, cap)
     _check_search(penalty, ("adaptive", "cv"), starts, seed)
+    check_choice("as_published", as_published, (False, True))
     if as_published and penalty != "cv":
         raise InputError("as_published selects the authors' cross-validation; pass penalty='cv'.")
     sample, layout = read_panel(formula, data, entity, time, check_integer("lags", lags), missing)
@@ -206,7 +211,8 @@ def _estimate(
     if not result.converged:
         warn(
             f"The solver stopped short of an optimum: its certificate is {fit.certificate:.1e} "
-            f"after {fit.sweeps:,} sweeps. Centre the outcome, or use a larger penalty."
+            f"after {fit.sweeps:,} sweeps. Centre the outcome and the regressors, or use a "
+            "larger penalty."
         )
     if result.spectral_radius >= 1:
         warn(
@@ -263,6 +269,13 @@ def _checked_moments(sample: Sample, layout: Layout) -> Moments:
         check_regressors(sample.x[sample.times].reshape(y.size, k), layout.terms)
         raise InputError(
             f"The regressors {first_few(layout.terms)} are almost collinear; centre or remove some."
+        )
+    totals = sample.x[sample.times].sum(axis=1) @ moments.whitener.T
+    if np.square(totals).sum() > 0.9 * moments.nobs:
+        warn(
+            "The regressors give each period its own effect, which biases the weights and the "
+            f"error variance towards zero with {len(layout.sites)} sites, however many the "
+            "periods. If you can, use regressors that measure the common shocks."
         )
     return moments
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_integer, check_size, require_columns
 from econrep.core.errors import InputError, counted, first_few
+from econrep.core.panel_index import time_codes
 from econrep.spacetime.dynamics import propagate
 from econrep.spacetime.layout import Layout, constant_regressors, read_future, read_observed
 from econrep.spacetime.problem import Fit
@@ -46,7 +47,7 @@ def one_step(fit: Fit, layout: Layout, data: pd.DataFrame) -> pd.DataFrame:
 def _past(layout: Layout, history: pd.DataFrame | None, lags: int) -> np.ndarray:
     past = layout.history
     if history is not None:
-        frame = as_frame(history)
+        frame = _in_time_order(as_frame(history), layout, lags)
         require_columns(frame, layout.sites)
         past = np.column_stack([as_floats(frame[site].tail(lags), site) for site in layout.sites])
     needed = f"the outcomes of the last {counted(lags, 'period')}"
@@ -58,3 +59,21 @@ def _past(layout: Layout, history: pd.DataFrame | None, lags: int) -> np.ndarray
             "Pass complete ones as history=."
         )
     return past
+
+
+def _in_time_order(history: pd.DataFrame, layout: Layout, lags: int) -> pd.DataFrame:
+    """Sort rows that are labelled by time. Any others are taken as they come."""
+    index, time = history.index, getattr(layout.periods, "name", None)
+    if layout.sites.name in history and not layout.sites.isin(history.columns).any():
+        raise InputError("history needs a column for each site; reshape it with DataFrame.pivot.")
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if not dated and (time is None or index.name != time):
+        return history
+    if index.hasnans or index.has_duplicates:
+        raise InputError("history must have one row for each period, and a label on each row.")
+    codes, periods, clock = time_codes(index)
+    if (np.diff(clock[::-1][:lags]) != -1).any():
+        raise InputError(
+            f"The last periods of history, {first_few(periods[-lags:])}, are not consecutive."
+        )
+    return history.iloc[np.argsort(codes)]

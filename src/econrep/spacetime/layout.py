@@ -1,7 +1,6 @@
 """From a long table to arrays by period and site, for fitting and for forecasting."""
 
-import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,16 @@ import pandas as pd
 from econrep.core.checks import as_frame, check_choice, check_size
 from econrep.core.design import Design, build_design, new_regressors
 from econrep.core.errors import InputError, counted, first_few
+from econrep.core.formula import variables
 from econrep.core.panel_index import PanelIndex, panel_index, time_codes
 from econrep.spacetime.moments import Sample
+from econrep.spacetime.terms import (
+    all_terms,
+    complete_rows,
+    has_categories,
+    known_terms,
+    outcome_spec,
+)
 
 MAX_SITES = 500
 _MAX_SUMS = 30_000_000
@@ -23,13 +30,14 @@ _REMEDY = "Pass missing='drop' to leave out incomplete periods, or missing='inte
 class Layout:
     """What a result must remember of its data: labels, the formula, and the last periods.
 
-    A fit to moments has no `formula`, `spec`, `periods` or `history`.
+    A fit to moments has no `outcome`, `spec`, `periods` or `history`.
     """
 
     sites: pd.Index
     terms: list[str]
-    formula: str | None = None
+    outcome: Any = None
     spec: Any = None
+    variables: Sequence[str] = ()
     entity: Hashable | None = None
     time: Hashable | None = None
     periods: Any = None
@@ -53,7 +61,9 @@ def read_panel(
     _check_coverage(index)
     design = build_design(formula, frame)
     check_sums(len(index.units), lags, len(design.terms))
-    y, x = _by_period(index, *_by_row(formula, frame, design))
+    outcome = outcome_spec(formula, frame)
+    y = _by_period(index, known_terms(outcome, frame)[:, 0] if design.n_dropped else design.y)
+    x = _by_period(index, _regressors(design, frame, missing))
     absent = np.isnan(y) | np.isnan(x).any(axis=2)
     _check_absences(index, absent, missing)
     clock, n_dropped, n_filled = index.clock, 0, 0
@@ -64,9 +74,19 @@ def read_panel(
     else:
         n_dropped = int(absent.any(axis=1)[index.period].sum())
         times = _with_all_lags(~absent.any(axis=1), clock, lags)
-    recent = _recent(y, clock, lags)
-    labels = index.units, design.terms, formula, design.spec, entity, time, index.periods
-    return Sample(y, x, lags, times), Layout(*labels, recent, n_dropped, n_filled)
+    used = np.isin(index.clock, clock[times])[index.period]
+    if has_categories(design) and 0 < used[design.rows].sum() < len(design.rows):
+        # A level seen only in periods that serve as lags, or are dropped, has no coefficient.
+        narrow = build_design(formula, frame.iloc[design.rows[used[design.rows]]])
+        if narrow.terms != design.terms:
+            design, rows = narrow, np.full((len(frame), len(narrow.terms)), np.nan)
+            rows[used] = known_terms(design.spec, frame[used])
+            x = _by_period(index, rows)
+            x = _interpolate(x, index.clock) if missing == "interpolate" else x
+    sides = outcome, design.spec, variables(design.spec.formula, frame, {})
+    past = index.periods, _recent(y, clock, lags)
+    layout = Layout(index.units, design.terms, *sides, entity, time, *past, n_dropped, n_filled)
+    return Sample(y, x, lags, times), layout
 
 
 def check_sites(n: int) -> None:
@@ -83,11 +103,15 @@ def check_sums(n: int, lags: int, k: int) -> None:
 def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample, pd.Index]:
     """A new panel of the fitted sites, and the periods that can be predicted from it."""
     frame, index = _same_sites(layout, data)
-    y = _outcome(str(layout.formula), frame)
-    y, x = _by_period(index, y, _regressors(layout.spec, frame))
+    y = _by_period(index, known_terms(layout.outcome, frame)[:, 0] if lags else np.ones(len(frame)))
     # A period needs its regressors and the outcomes before it, but not its own outcome.
     clock = _steps_after_sample(layout, index)
-    times = _with_all_lags(~np.isnan(y).any(axis=1), clock, lags, ~np.isnan(x).any((1, 2)))
+    times = _with_all_lags(~np.isnan(y).any(axis=1), clock, lags, np.ones(len(clock), bool))
+    rows = np.full((len(frame), len(layout.terms)), np.nan)
+    if (used := np.isin(index.period, times)).any():
+        rows[used] = known_terms(layout.spec, frame[used])
+    x = _by_period(index, rows)
+    times = times[~np.isnan(x[times]).any(axis=(1, 2))]
     if not len(times):
         raise InputError(
             f"No period of the data has every site's regressors and {counted(lags, 'lag')} of "
@@ -100,7 +124,8 @@ def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample
 def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:
     """Regressors by period and site. If `follows`, they must start where the sample ended."""
     frame, index = _same_sites(layout, data)
-    present, x = _by_period(index, np.ones(len(frame)), new_regressors(layout.spec, frame))
+    x = _by_period(index, all_terms(layout.spec, frame))
+    present = _by_period(index, np.ones(len(frame)))
     if np.isnan(present).any():
         raise InputError(f"The future data lack the rows {_cells(index, np.isnan(present))}.")
     clock = _steps_after_sample(layout, index)
@@ -118,7 +143,7 @@ def constant_regressors(layout: Layout) -> np.ndarray:
     if layout.spec is None:
         return np.ones((len(layout.sites), len(layout.terms)))
     site = layout.entity or layout.sites.name
-    if needed := _variables(layout.spec) - {site}:
+    if needed := set(layout.variables) - {site}:
         raise InputError(
             f"A forecast needs future values of {first_few(sorted(needed))}. "
             "Pass them as data=, with a row for each site and period."
@@ -127,10 +152,12 @@ def constant_regressors(layout: Layout) -> np.ndarray:
 
 
 def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, PanelIndex]:
-    if layout.formula is None:
+    if layout.spec is None:
         raise InputError("A fit to moments has no formula to read data with; use history=.")
     frame = as_frame(data)
-    index = panel_index(frame, layout.entity, layout.time)
+    keys = layout.sites.name, layout.periods.name
+    by_name = layout.entity is None and all(key in frame for key in keys)
+    index = panel_index(frame, *(keys if by_name else (layout.entity, layout.time)))
     if odd := [site for site in layout.sites if site not in index.units]:
         raise InputError(f"The new data lack the sites {first_few(odd)}; every site is needed.")
     if odd := [site for site in index.units if site not in layout.sites]:
@@ -154,42 +181,22 @@ def _steps_after_sample(layout: Layout, index: PanelIndex) -> np.ndarray:
     )
 
 
-def _variables(spec: Any) -> set[Any]:
-    return set(spec.variables_by_source.get("data", ()))
-
-
-def _by_row(formula: str, frame: pd.DataFrame, design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """The outcome and the regressors of every row, each NaN only where it is itself missing."""
+def _regressors(design: Design, frame: pd.DataFrame, missing: str) -> np.ndarray:
+    """Those of every row. Interpolation keeps whatever is known of an incomplete one."""
     if not design.n_dropped:
-        return design.y, design.x
-    return _outcome(formula, frame), _regressors(design.spec, frame)
+        return design.x
+    if missing != "interpolate":
+        return complete_rows(design, len(frame))
+    try:
+        return known_terms(design.spec, frame)
+    except InputError as error:
+        raise InputError(f"Cannot fill the incomplete rows; try missing='drop'. {error}") from None
 
 
-def _outcome(formula: str, frame: pd.DataFrame) -> np.ndarray:
-    left = re.findall(r"(?:`[^`]*`|[^~])*", formula)[0]
-    design, y = build_design(f"{left} ~ 0", frame), np.full(len(frame), np.nan)
-    y[design.rows] = design.y
-    return y
-
-
-def _regressors(spec: Any, frame: pd.DataFrame) -> np.ndarray:
-    """The regressors of every row, NaN in the columns that depend on a missing variable."""
-    holes = {name: frame[name].isna().to_numpy() for name in _variables(spec) if name in frame}
-    known = np.flatnonzero(~np.any([np.zeros(len(frame), bool), *holes.values()], axis=0))
-    stand_ins = frame.copy(deep=False)
-    for name, hole in holes.items() if len(known) else ():
-        stand_ins[name] = frame[name].array[np.where(hole, known[0], np.arange(len(frame)))]
-    x = new_regressors(spec, stand_ins).copy()
-    for name, hole in holes.items():
-        x[np.ix_(hole, np.array(spec.variable_indices[name], dtype=int))] = np.nan
-    return x
-
-
-def _by_period(index: PanelIndex, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    shape = len(index.periods), len(index.units)
-    wide_y, wide_x = np.full(shape, np.nan), np.full((*shape, x.shape[1]), np.nan)
-    wide_y[index.period, index.unit], wide_x[index.period, index.unit] = y, x
-    return wide_y, wide_x
+def _by_period(index: PanelIndex, values: np.ndarray) -> np.ndarray:
+    wide = np.full((len(index.periods), len(index.units), *values.shape[1:]), np.nan)
+    wide[index.period, index.unit] = values
+    return wide
 
 
 def _cells(index: PanelIndex, flagged: np.ndarray) -> str:

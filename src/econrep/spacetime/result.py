@@ -192,6 +192,10 @@ class SpacetimeResult(Result):
             ]
         if moments.periods < n:
             notes.append("With fewer periods than sites, the error variance is understated.")
+        if self.penalty.regressors:
+            notes.append(
+                "The estimates are shrunk, but the p-values and intervals are the refit's."
+            )
         try:
             table, note = self.tidy(), _AFTER_SELECTION
         except InputError as error:
@@ -217,7 +221,8 @@ class SpacetimeResult(Result):
             has only an intercept or site effects.
         history : pandas.DataFrame, optional
             Outcomes to start from in place of the sample's last: a column for each site and a
-            row for each period, the latest last.
+            row for each period. Rows indexed by dates, or by the time column, may be in any
+            order; otherwise the latest comes last.
 
         Returns
         -------

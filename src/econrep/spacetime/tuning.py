@@ -75,11 +75,15 @@ def cross_validate(
         if position == 0:
             held_out = sample.moments(blocks[fold])
             training, start = moments - held_out, None
+            unseen = _only_in(held_out, moments)
         penalty = grid[position] * training.periods / moments.periods
         fit = solve(Problem(training, constraint, penalty), start, _SEARCH_TOLERANCE)
         start = fit.theta
+        # The other blocks say nothing of a dummy for this one's year, so it is fitted here.
+        products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*start.shape) - start)
+        beta = fit.beta + unseen.T @ (unseen @ (products - held_out.xx @ fit.beta))
         # Residuals alone would reward any link, since the neighbours share the site's shock.
-        losses[position] += negative_log_likelihood(held_out, fit.theta, fit.beta, fit.sigma2)
+        losses[position] += negative_log_likelihood(held_out, fit.theta, beta, fit.sigma2)
         links[position] += np.count_nonzero(fit.weights)
     path = {"weights": grid, "links": links / FOLDS, "held_out_nll": losses / moments.nobs}
     return Search(Penalty(grid[np.argmin(losses)]), path)
@@ -121,6 +125,12 @@ def free_running_rmse(fit: Fit, y: np.ndarray, x: np.ndarray) -> float:
         path[lags:] = propagate(fit.multiplier, fit.phi, path[:lags], x[lags:] @ fit.beta)
         error = math.sqrt(np.mean((path - y) ** 2))
     return math.inf if math.isnan(error) else error
+
+
+def _only_in(part: Moments, whole: Moments) -> np.ndarray:
+    """As rows, the orthonormal combinations of regressors that are zero outside `part`."""
+    shares, vectors = np.linalg.eigh(whole.whitener @ part.xx @ whole.whitener.T)
+    return vectors[:, shares > 1 - 1e-8].T @ whole.whitener
 
 
 def _grid(top: float, bottom: float) -> np.ndarray:
