@@ -27,7 +27,8 @@ class Covariance:
     spatial_range : float
         In the units of the distances.
     time_range : float or None
-        In periods; None for a cross-section, and 0 if periods are uncorrelated.
+        In the time column's units if it holds numbers, and in the step between dates otherwise.
+        None for a cross-section, and 0 if periods are uncorrelated.
     """
 
     variance: float

@@ -77,7 +77,9 @@ def cluster_tests(
     """
     null, alpha = check_number("null", null), check_number("alpha", alpha, above=0, below=1)
     seed = check_integer("seed", seed)
-    methods = [methods] if isinstance(methods, str) else list(methods)
+    methods = (
+        list(methods) if np.iterable(methods) and not isinstance(methods, str) else [str(methods)]
+    )
     for method in methods or [""]:
         check_choice("each of methods", method, METHODS)
     if groups is None:
@@ -94,6 +96,7 @@ def cluster_tests(
     pooled = ClusteredErrors(problem.regression, labels)(problem.y, problem.d)
     observed = Statistics(*pooled, estimates[:, None])
     tests = {method: infer(observed, method, null, alpha, seed) for method in methods}
+    check_errors(problem, tests)
     facts = {"Clusters": len(names)}
     return _result(
         "Cluster tests", problem, null, alpha, tests, facts, crs_notes(tests, len(names), alpha)
@@ -153,6 +156,7 @@ def comparison_tests(
     for name, errors in estimators.items():
         estimate, std_error = errors(problem.y, problem.d)
         tests[name] = t_test(estimate.item(), std_error.item(), errors.df, null, alpha)
+    check_errors(problem, tests)
     return _result("Usual spatial tests", problem, null, alpha, tests, {"Locations": len(places)})
 
 
@@ -172,6 +176,20 @@ def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) ->
             "nothing to test. Pass methods=['CCE']."
         )
     return numerators / np.bincount(labels, weights * d)
+
+
+def check_errors(problem: Problem, tests: Mapping[str, Inference]) -> None:
+    """Refuse a standard error that is zero but for rounding."""
+    regression = problem.regression
+    spread = regression.residuals(problem.y, problem.d).std()
+    independent = spread / abs(regression.direction @ problem.d[:, 0])
+    for method, test in tests.items():
+        if test.std_error < 1e-9 * independent:
+            raise InputError(
+                f"The {method} standard error is zero: the clusters agree exactly, as they must "
+                f"if one cluster, or one contrast of two, identifies the effect of "
+                f"{problem.target!r}. It has to vary in more clusters."
+            )
 
 
 def crs_notes(tests: Mapping[str, Inference], k: int, alpha: float) -> list[str]:

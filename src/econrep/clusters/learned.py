@@ -20,12 +20,14 @@ from econrep.clusters.covariance import (
     mapped_covariance,
     simulate_statistics,
 )
-from econrep.clusters.given import crs_notes, inference_table
+from econrep.clusters.given import check_errors, crs_notes, inference_table
 from econrep.clusters.likelihood import fit_covariance
 from econrep.clusters.partitions import Partition, k_medoids
 from econrep.clusters.places import (
     MOST_PLACES,
     coordinate_names,
+    degree_notes,
+    longitude_first,
     places_from_coordinates,
     places_from_matrix,
     read_coordinates,
@@ -79,9 +81,11 @@ def learned_clusters(
     target : str
         The term whose coefficient is tested.
     coords : sequence of str
-        The columns of coordinates. Give these or `distances`.
+        The columns of coordinates. Give these or `distances`. For a GeoDataFrame, first make
+        them: ``data.assign(x=data.centroid.x, y=data.centroid.y)``.
     instrument : str, optional
-        A column, not in the formula, that instruments `target`.
+        A column, not in the formula, that instruments `target`. Every other term is taken as
+        exogenous.
     time : str, optional
         A column of whole numbers, dates or periods. The panel need not be balanced.
     null, alpha : float
@@ -89,7 +93,8 @@ def learned_clusters(
     seed : int
         For the starts of k-medoids and the simulation.
     metric : {"euclidean", "great_circle"}
-        The second takes longitude and latitude in degrees, and measures in kilometres.
+        The second takes longitude and then latitude, in degrees, and measures in kilometres.
+        Columns named like ``lon`` and ``lat`` may come in either order.
     distances : array or pandas.DataFrame, optional
         Your own symmetric matrix. A DataFrame is matched by label to the data's index, or to
         `entity`. An array follows the data's rows, or the sorted values of `entity`.
@@ -142,12 +147,17 @@ def learned_clusters(
     )
     check_choice("metric", metric, ("euclidean", "great_circle"))
     check_choice("nugget", nugget, (False, True))
+    check_choice("as_published", as_published, (False, True))
     sizes = _checked_alternatives(alternatives, as_published)
     if (coords is None) == (distances is None):
-        raise InputError("Say where the rows are with either coords or distances, but not both.")
+        raise InputError(
+            "Say where the rows are with either coords or distances, but not both. For a "
+            "GeoDataFrame, put data.centroid.x and data.centroid.y in columns and name those."
+        )
     if distances is None and entity is not None:
         raise InputError("entity matches rows to a distance matrix. With coords, leave it out.")
     names = [] if coords is None else coordinate_names(coords)
+    names = longitude_first(names) if metric == "great_circle" else names
     problem = read_problem(formula, data, target, instrument, [*names, time, entity])
     coordinates = None
     if names:
@@ -180,6 +190,7 @@ def learned_clusters(
     best = {method: most_powerful(found) for method, found in calibrations.items()}
     levels = {method: calibrations[method][i].alpha_hat for method, i in best.items()}
     tests = {m: infer(observed[i], m, null, levels[m], seed) for m, i in best.items()}
+    check_errors(problem, tests)
     table = inference_table(tests).assign(
         k=[maps.ks[i] for i in best.values()], alpha_hat=list(levels.values())
     )
@@ -194,6 +205,7 @@ def learned_clusters(
             *crs_notes(tests, maps.ks[best["CRS"]], alpha),
             *_dropped_notes(dropped),
             *_range_notes(layout, model.errors),
+            *degree_notes(coordinates, metric),
         ],
         _title=f"Inference with learned clusters ({problem.estimator})",
         _facts={"Locations": len(matrix), "Spatial range": f"{model.errors.spatial_range:.3g}"},

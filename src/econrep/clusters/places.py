@@ -1,33 +1,67 @@
 """The distinct places in the data and the distances between them, in an order of their own."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.problem import Problem
+from econrep.clusters.problem import Problem, check_scale
 from econrep.core.checks import as_floats, check_size, sorted_codes
-from econrep.core.errors import InputError, first_few
+from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.weights import weight_positions
 
 MOST_PLACES = 20_000
 _EARTH_RADIUS_KM = 6371.0088
+_LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
+_FROM_GEOMETRY = "Put data.centroid.x and data.centroid.y in columns and name those."
 
 
 def coordinate_names(coords: Any) -> list[Hashable]:
-    if isinstance(coords, np.ndarray | pd.DataFrame | pd.Series) and np.ndim(coords) > 1:
-        raise InputError("coords must name columns of the data, such as ['x', 'y'].")
     names = (
         list(coords) if isinstance(coords, Iterable) and not isinstance(coords, str) else [coords]
     )
-    if not names or any(name is None for name in names):
+    values = isinstance(coords, pd.DataFrame) or getattr(coords, "ndim", 1) > 1
+    values |= isinstance(coords, pd.Series) and coords.dtype.kind == "f"
+    if values or not names or any(n is None or not isinstance(n, Hashable) for n in names):
         raise InputError("coords must name columns of the data, such as ['x', 'y'].")
+    if hasattr(names[0], "geom_type"):
+        raise InputError(f"coords must name columns of numbers. {_FROM_GEOMETRY}")
+    if len(set(names)) < len(names):
+        raise InputError(f"coords names a column twice: {first_few(names)}.")
     return names
 
 
 def read_coordinates(problem: Problem, names: list[Hashable]) -> np.ndarray:
-    return np.column_stack([as_floats(problem.column(name), name) for name in names])
+    for name in names:
+        if problem.frame[name].dtype.name == "geometry":
+            raise InputError(f"{name!r} holds shapes, not numbers. {_FROM_GEOMETRY}")
+    points = np.column_stack([as_floats(problem.column(name), name) for name in names])
+    check_scale(points, tuple(names))
+    return points
+
+
+def longitude_first(names: list[Hashable]) -> list[Hashable]:
+    return names[::-1] if _named_as_degrees(names[::-1]) else names
+
+
+def degree_notes(coordinates: pd.DataFrame | None, metric: str) -> list[str]:
+    """Say so if degrees, taken as planar, stretch the map by more than a tenth."""
+    if coordinates is None or metric != "euclidean":
+        return []
+    names = longitude_first(list(coordinates))
+    if not _named_as_degrees(names) or not 25 < coordinates[names[1]].abs().max() <= 90:
+        return []
+    return [
+        "The coordinates were taken as planar, which overstates distances from east to west. "
+        "If they are degrees, pass metric='great_circle'."
+    ]
+
+
+def _named_as_degrees(names: list[Hashable]) -> bool:
+    words = [set(re.findall("[a-z]+", str(name).lower())) for name in names]
+    return len(names) == 2 and bool(words[0] & _LONGITUDE and words[1] & _LATITUDE)
 
 
 def places_from_coordinates(
@@ -65,7 +99,10 @@ def places_from_matrix(
     problem: Problem, given: Any, entity: Hashable | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same from a user's matrix, in which places no distance apart become one."""
-    shape = np.shape(given)
+    try:
+        shape = np.shape(given)
+    except ValueError:
+        raise InputError("distances must be a square matrix; its rows differ in length.") from None
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"distances must be a square matrix; its shape is {shape}.")
     _check_count(shape[0])
@@ -76,7 +113,7 @@ def places_from_matrix(
     except InputError as error:
         raise InputError(str(error).replace("weights", "distances")) from None
     used, place = np.unique(position, return_inverse=True)
-    first = np.array([np.argmax(matrix[row, used] == 0) for row in used])
+    first = _first_at_same_place(matrix, used, labels)
     kept, place = np.unique(used[first[place]], return_inverse=True)
     _check_count(len(kept))
     # Sorting by remoteness frees the answer from the matrix's order; the outcome breaks ties.
@@ -86,6 +123,24 @@ def places_from_matrix(
     order = np.lexsort([highest, (remoteness / remoteness.max()).round(10)])
     distances = matrix[np.ix_(kept[order], kept[order])]
     return (distances + distances.T) / 2, np.argsort(order)[place]
+
+
+def _first_at_same_place(
+    matrix: np.ndarray, used: np.ndarray, labels: pd.Index | None
+) -> np.ndarray:
+    """For each of the `used` rows, the first of them that a chain of zeros leads back to."""
+    first = np.array([np.argmax(matrix[row, used] == 0) for row in used])
+    slack = 0.1 * matrix.max()  # distances may have been rounded
+    for i in np.flatnonzero(first != np.arange(len(used))):
+        pair = used[[first[i], i]]
+        if np.ptp(matrix[np.ix_(pair, used)], axis=0).max() > slack:
+            raise InputError(
+                f"distances is zero between {first_few(pair if labels is None else labels[pair])}, "
+                "but they lie at different distances from other places. It must hold the distance "
+                "of every pair; a weights matrix, with 0 for no link, will not do."
+            )
+        first[i] = first[first[i]]
+    return first
 
 
 def _matrix_rows(
@@ -98,7 +153,19 @@ def _matrix_rows(
         codes, ids = sorted_codes(problem.frame[entity])
         return weight_positions(None, size, ids)[codes[problem.rows]]
     if entity is None:
-        return weight_positions(labels, size, problem.frame.index[problem.rows])
+        index = problem.frame.index
+        numbered = index.name is None and index.equals(pd.RangeIndex(len(index)))
+        if numbered and len(index) == size:
+            # Every row must match, or numbers from 0 could pass for labels from 1.
+            return weight_positions(labels, size, index)[problem.rows]
+        positions = weight_positions(labels, size, index[problem.rows])
+        if numbered and len(index) < size:
+            warn(
+                f"The data's {counted(len(index), 'row')}, numbered from 0, were matched by those "
+                f"numbers to distances for {size:,} places. If the index was reset after rows were "
+                "removed, that is wrong: name the ids with entity=."
+            )
+        return positions
     codes, ids = sorted_codes(problem.column(entity))
     return weight_positions(labels, size, ids)[codes]
 
@@ -118,8 +185,11 @@ def _checked_matrix(given: Any) -> np.ndarray:
         raise InputError("distances must be a dense array or DataFrame of numbers.") from None
     if not np.isfinite(matrix).all() or matrix.min() < 0:
         raise InputError("distances has missing, infinite or negative entries. Correct them.")
-    if np.diag(matrix).any():
+    if np.diag(matrix).max() > 1e-6 * matrix.max():
         raise InputError("distances must have zeros on its diagonal.")
+    if np.diag(matrix).any():  # rounding, as the arccosine formula leaves
+        matrix = matrix.copy()
+        np.fill_diagonal(matrix, 0)
     if np.abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
         raise InputError("distances must be symmetric. Average it with its transpose.")
     return matrix

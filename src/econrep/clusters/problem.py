@@ -8,8 +8,9 @@ import pandas as pd
 
 from econrep.clusters.regression import Regression, residualise
 from econrep.core.checks import as_floats, as_frame
-from econrep.core.design import INTERCEPT, build_design, check_outcome, check_regressors
-from econrep.core.errors import InputError, first_few
+from econrep.core.design import INTERCEPT, Design, build_design, check_outcome, check_regressors
+from econrep.core.errors import InputError, first_few, warn
+from econrep.core.formula import variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +60,19 @@ def read_problem(
     needed = [name for name in [instrument, *also_needed] if name is not None]
     design = build_design(formula, frame, also_needed=needed)
     position = _find_target(target, design.terms)
+    check_scale(design.y, design.outcome)
+    check_scale(design.x[:, position], design.terms[position])
     check_regressors(design.x, design.terms, spare_rows=2)
     check_outcome(design)
     term, d = design.terms[position], design.x[:, position]
     controls = np.delete(design.x, position, axis=1)
     z = d if instrument is None else as_floats(frame[instrument].iloc[design.rows], instrument)
     y = design.y
+    if instrument is not None:
+        check_scale(z, instrument)
+        if np.array_equal(z, y):
+            raise InputError(f"The instrument {instrument!r} is the outcome. Name another column.")
+        _mention_endogenous_controls(design, position, frame)
     if design.has_intercept and term != INTERCEPT:
         # Centring changes no statistic, and keeps a large offset from swamping the variation.
         y, d, z = (values - np.median(values) for values in (y, d, z))
@@ -85,6 +93,27 @@ def read_problem(
                 "so this is OLS. Leave the instrument out."
             )
     return Problem(y[:, None], d[:, None], regression, frame, design.rows, term, instrument)
+
+
+def check_scale(values: np.ndarray, name: Hashable) -> None:
+    """Refuse values so extreme that the square of a ratio of two could overflow."""
+    size = np.abs(values).max()
+    if size and not 1e-70 < size < 1e70:
+        raise InputError(f"The values of {name!r} are of the order of {size:.0e}; rescale them.")
+
+
+def _mention_endogenous_controls(design: Design, position: int, frame: pd.DataFrame) -> None:
+    uses = {
+        column: set(variables([term], frame, {}))
+        for term, columns in design.spec.term_indices.items()
+        for column in columns
+    }
+    own = uses.pop(position)
+    if alike := [design.terms[column] for column, names in uses.items() if own and own <= names]:
+        warn(
+            f"Only {design.terms[position]!r} is instrumented. {first_few(alike)}, made from the "
+            "same variable, will be taken as exogenous, which biases the estimate if that is false."
+        )
 
 
 def _find_target(target: str, terms: list[str]) -> int:

@@ -43,7 +43,8 @@ class ClusterTestResult(Result):
     def summary(self) -> Summary:
         """Return the tests laid out for reading."""
         facts = {"Target": self.target, "Null": f"{self.null:g}", "Level": f"{self.alpha:g}"}
-        counts = {"Rows": self.nobs} | ({"Rows dropped": self.n_dropped} if self.n_dropped else {})
+        counts = {"Observations": self.nobs}
+        counts |= {"Rows dropped": self.n_dropped} if self.n_dropped else {}
         return Summary(self._title, {**facts, **counts, **self._facts}, self.tidy(), self.notes)
 
 
