@@ -19,7 +19,7 @@ lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 lab: $(READY)  ## Open the chapters in JupyterLab
-	$(BIN)/jupyter lab book/chapters
+	$(BIN)/jupyter lab --allow-root book/chapters
 
 notebooks: $(READY)  ## Rerun the notebooks and store their outputs
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \

@@ -57,12 +57,12 @@ class FilterResult(RegressionResult):
     def summary(self) -> Summary:
         """Return the result laid out for reading."""
         facts: dict[str, Any] = {
-            "observations": self.nobs,
-            "rows dropped": self.n_dropped,
+            "Rows used": self.nobs,
+            "Rows dropped": self.n_dropped,
             "Moran's Z before filtering": self.moran_z,
-            "penalty": self.penalty,
-            "eigenvectors selected": len(self.selected),
-            "standard errors": self.cov_type,
+            "Penalty": self.penalty,
+            "Eigenvectors selected": len(self.selected),
+            "Standard errors": self.cov_type,
         }
         known = {name: value for name, value in facts.items() if value is not None}
         return Summary(self._title, known, self.tidy(), self._notes)
@@ -106,5 +106,5 @@ class MoranResult(Result):
 
     def summary(self) -> Summary:
         """Return the result laid out for reading."""
-        facts = {"observations": self.nobs, "rows dropped": self.n_dropped}
+        facts = {"Rows used": self.nobs, "Rows dropped": self.n_dropped}
         return Summary("Moran test of OLS residuals", facts, self.tidy(), self._notes)

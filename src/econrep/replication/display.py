@@ -128,7 +128,9 @@ def _framed(table: str, caption: str, folded: bool, key: str = "") -> None:
     title = escape(" ".join(caption.split()))
     classes = "econrep-table tex2jax_ignore mathjax_ignore"
     if folded:
-        _html(f'<details class="{classes}"><summary>{title}</summary>{body}</details>')
+        # JupyterLab draws no triangle beside a fold. The book does, and hides this hint.
+        hint = '<i class="econrep-hint"> Click to open.</i>'
+        _html(f'<details class="{classes}"><summary>{title}{hint}</summary>{body}</details>')
     else:
         _html(f'<div class="{classes}"><p class="econrep-title"><b>{title}</b></p>{body}</div>')
 
