@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.plotting import BLACK, BLUE, GREY, VERMILION
+from econrep.core.plotting import BLACK, BLUE, GREEN, GREY, PURPLE, VERMILION
 from econrep.datasets import us_states
 from econrep.panel.plots import draw_factors, draw_loadings, plot_correlations
 from econrep.papers.house_prices import studies, tables
@@ -74,6 +74,7 @@ def elasticities(store: Store) -> "Figure":
 def factors(store: Store) -> "Figure":
     table = tables.summary("factors", store)
     figure, ax = _subplots(3.2)
+    ax.set_prop_cycle(color=[BLACK, PURPLE, GREEN])  # Blue and vermilion stand for methods.
     draw_factors(table.drop("explained").rename(index=int), table.loc["explained"], ax)
     ax.set(xlabel="year", ylabel="effect on a typical state's\nlog price-income ratio")
     return figure
