@@ -20,9 +20,9 @@ def test_the_headline_counts_are_the_scorecards():
         "status"
     ].value_counts()
     assert (
-        f"Of {counts.drop('unavailable').sum():,} published numbers, {counts['exact']:,} are exact, "
-        f"{counts['close']:,} close, {counts['explained']:,} explained and "
-        f"{counts.get('differs', 0):,} unexplained."
+        f"Of {counts.drop('unavailable').sum():,} published or released numbers, "
+        f"{counts['exact']:,} are exact, {counts['close']:,} close, "
+        f"{counts['explained']:,} explained and {counts.get('differs', 0):,} unexplained."
     ) in README.read_text(encoding="utf-8")
 
 

@@ -115,3 +115,9 @@ def test_true_and_false_add_as_numbers_and_combine_as_logic(data):
     assert build_design("y ~ 0 + I(p + q)", data).x.sum() == 30
     assert build_design("y ~ 0 + I(p & ~q)", data).x.sum() == 10
     assert build_design("y ~ C(p)", data).terms[1] == "C(p)[T.True]"
+
+
+def test_an_undefined_term_in_new_rows_is_named(data):
+    design = build_design("y ~ I(x / (count + x))", data)
+    with pytest.raises(ValueError, match="undefined in rows 100"):
+        new_regressors(design.spec, data.assign(x=0.0))

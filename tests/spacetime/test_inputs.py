@@ -124,3 +124,17 @@ def test_bad_input_is_refused_by_name(panel, fit_to, change, options, message):
 def test_bad_penalties_are_refused(value):
     with pytest.raises(ValueError, match="penalty on lags"):
         Penalty(lags=value)
+
+
+def test_a_regressor_far_from_zero_gives_the_same_slopes_or_is_refused(panel, fit_to):
+    near, far = (fit_to(panel.assign(x1=panel["x1"] + shift)) for shift in (0, 1e4))
+    assert far.converged
+    np.testing.assert_allclose(far.params[1:], near.params[1:], rtol=1e-5)
+    with pytest.raises(ValueError, match="almost collinear; centre"):
+        fit_to(panel.assign(x1=panel["x1"] + 1e6))
+
+
+def test_a_term_made_from_sample_statistics_is_not_applied_to_new_data(panel, fit_to):
+    fit = fit_to(panel, "y ~ I(x1 - x1.mean())")
+    with pytest.raises(ValueError, match="something else on new data"):
+        fit.predict(panel[panel["t"] > 100])

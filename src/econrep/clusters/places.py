@@ -9,8 +9,8 @@ import pandas as pd
 
 from econrep.clusters.problem import Problem, check_scale
 from econrep.core.checks import as_floats, check_size, sorted_codes
-from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.core.weights import weight_positions
+from econrep.core.errors import InputError, first_few
+from econrep.core.weights import columns_like_rows, row_positions, weight_positions
 
 MOST_PLACES = 20_000
 _EARTH_RADIUS_KM = 6371.0088
@@ -153,32 +153,14 @@ def _matrix_rows(
         codes, ids = sorted_codes(problem.frame[entity])
         return weight_positions(None, size, ids)[codes[problem.rows]]
     if entity is None:
-        index = problem.frame.index
-        numbered = index.name is None and index.equals(pd.RangeIndex(len(index)))
-        if numbered and len(index) == size:
-            # Every row must match, or numbers from 0 could pass for labels from 1.
-            return weight_positions(labels, size, index)[problem.rows]
-        positions = weight_positions(labels, size, index[problem.rows])
-        if numbered and len(index) < size:
-            warn(
-                f"The data's {counted(len(index), 'row')}, numbered from 0, were matched by those "
-                f"numbers to distances for {size:,} places. If the index was reset after rows were "
-                "removed, that is wrong: name the ids with entity=."
-            )
-        return positions
+        return row_positions(labels, problem.frame.index, problem.rows, "distances", "entity")
     codes, ids = sorted_codes(problem.column(entity))
     return weight_positions(labels, size, ids)[codes]
 
 
 def _checked_matrix(given: Any) -> np.ndarray:
-    if isinstance(given, pd.DataFrame) and not given.index.equals(given.columns):
-        rows, columns = given.index.map(str), given.columns.map(str)  # a CSV header is text
-        if columns.has_duplicates or set(rows) != set(columns):
-            odd = first_few(sorted(set(rows) ^ set(columns)) or columns[columns.duplicated()])
-            raise InputError(
-                f"The rows and columns of distances must have the same ids; see {odd}."
-            )
-        given = given.iloc[:, columns.get_indexer(rows)]
+    if isinstance(given, pd.DataFrame):
+        given = columns_like_rows(given, "distances")
     try:
         matrix = np.asarray(given, dtype=float)
     except (TypeError, ValueError):

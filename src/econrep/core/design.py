@@ -131,7 +131,8 @@ def new_regressors(spec: Any, data: pd.DataFrame) -> np.ndarray:
             unseen = [level for level in table[name].unique() if level not in state["categories"]]
             if unseen:
                 raise InputError(f"{name!r} has levels the fit never saw: {first_few(unseen)}.")
-    return _finite_array(evaluate(spec, table, frame.index), frame.index)
+    # A term such as 0/0 makes formulaic drop its row.
+    return _finite_array(evaluate(spec, table, frame.index).reindex(table.index), frame.index)
 
 
 def check_regressors(x: np.ndarray, terms: Sequence[str], spare_rows: int = 1) -> None:

@@ -1,12 +1,14 @@
 """The package's error and warning, and wording shared by their messages."""
 
+import functools
 import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parents[1])
+# A cached property puts a frame of functools between two of ours.
+_INTERNAL = (str(Path(__file__).parents[1]), functools.cached_property.__get__.__code__.co_filename)
 
 
 class InputError(ValueError):
@@ -22,7 +24,7 @@ class EconrepWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `EconrepWarning` that points at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EconrepWarning, stacklevel=level)
 

@@ -16,6 +16,7 @@ from econrep.core.errors import InputError
 CALL = "_function_"
 _ALIAS = re.compile(r"_column_([0-9a-f]+)_")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
+_SUMMARY = re.compile(r"\.(?:nan)?(?:mean|median|std|var|min|max|sum|quantile|rank)\(")
 _BY_ROW_ORDER = {
     *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "roll"),
     *("cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpolate"),
@@ -121,6 +122,16 @@ def check_operators(formula: str) -> None:
             raise InputError(
                 f"In the formula {formula!r}, the minus sign removes the term {text!r} and does "
                 "not subtract it. Write a difference as I(a - b)."
+            )
+
+
+def check_reusable(parsed: Any) -> None:
+    """Refuse new data for a term that would be worked out from their statistics, not the fit's."""
+    for factor in factors(parsed):
+        if _SUMMARY.search(factor.expr):
+            raise InputError(
+                f"The term {as_written(factor.expr)!r} would mean something else on new data. "
+                "Refit with center() or scale(), which remember, or compute it beforehand."
             )
 
 

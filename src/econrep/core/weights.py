@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econrep.core.errors import InputError, first_few
+from econrep.core.errors import InputError, counted, first_few, warn
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ def read_weights(weights: Any) -> Weights:
         return weights
     labels = None
     if isinstance(weights, pd.DataFrame):
-        weights, labels = _from_frame(weights)
+        weights, labels = columns_like_rows(weights), weights.index
     elif hasattr(weights, "unique_ids"):  # libpysal Graph; importing libpysal takes seconds
         weights, labels = weights.sparse, pd.Index(weights.unique_ids)
     elif hasattr(weights, "id_order"):  # libpysal W
@@ -84,6 +84,24 @@ def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.nd
     return positions
 
 
+def row_positions(
+    labels: pd.Index, ids: pd.Index, kept: np.ndarray, what: str, id_argument: str
+) -> np.ndarray:
+    """Match the `kept` rows of a table to `labels`, catching ids that fit only by accident."""
+    numbered = ids.equals(pd.RangeIndex(len(ids)))
+    if numbered and len(ids) == len(labels):
+        # Every row must match, or ids from 0 would fit labels from 1 once the first is dropped.
+        return weight_positions(labels, len(labels), ids)[kept]
+    positions = weight_positions(labels, len(labels), ids[kept])
+    if numbered and ids.name is None and len(ids) < len(labels):
+        warn(
+            f"The data's {counted(len(ids), 'row')}, numbered from 0, were matched by those "
+            f"numbers to {what} for {len(labels):,} places. That is wrong if rows were removed "
+            f"and the index then reset; keep the index, or name the id column with {id_argument}=."
+        )
+    return positions
+
+
 def _find_labels(labels: pd.Index, ids: pd.Index) -> np.ndarray:
     """The position of each of `ids` among distinct `labels`, or -1."""
     positions = labels.get_indexer(ids)
@@ -105,15 +123,16 @@ def _as_text(label: Any) -> str:
     return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
 
 
-def _from_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+def columns_like_rows(frame: pd.DataFrame, what: str = "weights") -> pd.DataFrame:
+    """Put the columns of a labelled square matrix in the order of its rows."""
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
-            f"weights must be square; its shape is {frame.shape}. Put the ids in its index."
+            f"{what} must be square; its shape is {frame.shape}. Put the ids in its index."
         )
     if frame.index.equals(frame.columns):
-        return frame, frame.index
+        return frame
     rows, columns = frame.index.map(str), frame.columns.map(str)  # a CSV header is text
     if columns.has_duplicates or set(rows) != set(columns):
         odd = first_few(sorted(set(rows) ^ set(columns)) or columns[columns.duplicated()])
-        raise InputError(f"The rows and columns of weights must have the same ids; see {odd}.")
-    return frame.iloc[:, columns.get_indexer(rows)], frame.index
+        raise InputError(f"The rows and columns of {what} must have the same ids; see {odd}.")
+    return frame.iloc[:, columns.get_indexer(rows)]

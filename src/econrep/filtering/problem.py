@@ -10,8 +10,8 @@ from scipy import sparse
 
 from econrep.core.checks import as_frame, check_size, sorted_codes
 from econrep.core.design import Design, build_design, check_outcome, check_regressors
-from econrep.core.errors import InputError, counted, warn
-from econrep.core.weights import Weights, read_weights, weight_positions
+from econrep.core.errors import InputError, counted
+from econrep.core.weights import Weights, read_weights, row_positions, weight_positions
 from econrep.filtering.spectrum import decompose, leverage, orthonormal, settle_ties, tied_blocks
 
 MAX_OBSERVATIONS = 20_000
@@ -86,8 +86,8 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
     labels = frame.index if ids is None else pd.Index(frame[ids])
     matching = ""
     if given.labels is not None:
-        places = weight_positions(given.labels, size, labels[design.rows])
-        matching = _check_matching(given.labels, labels, places)
+        places = row_positions(given.labels, labels, design.rows, "weights", "ids")
+        matching = _order_note(given.labels, labels, places)
     elif ids is None:
         places = weight_positions(None, size, labels)[design.rows]
     else:
@@ -126,20 +126,13 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
     return Rotated(values, vectors, rows, x, y, vectors.sum(axis=0))
 
 
-def _check_matching(labels: pd.Index, ids: pd.Index, places: np.ndarray) -> str:
-    """Catch ids that match only by accident, and return a note on any that might."""
-    # Ids from 0 would fit labels from 1 whenever the first row happened to be dropped.
-    if len(places) < len(ids) == len(labels) and ids.equals(pd.RangeIndex(len(ids))):
-        weight_positions(labels, len(labels), ids)
-    if ids.name is not None:
-        return ""
-    if len(ids) < len(labels) and ids.equals(pd.RangeIndex(len(ids))):
-        warn(
-            f"The data's {counted(len(ids), 'row')}, numbered from 0, were matched by those "
-            f"numbers to weights for {len(labels):,} places. That is wrong if rows were removed "
-            "and the index then reset; keep the index, or name the id column with ids=."
-        )
-    if labels.equals(pd.RangeIndex(len(labels))) and (np.diff(places) < 0).any():
+def _order_note(labels: pd.Index, ids: pd.Index, places: np.ndarray) -> str:
+    """libpysal numbers places by position, which a shuffled index would match wrongly."""
+    if (
+        ids.name is None
+        and labels.equals(pd.RangeIndex(len(labels)))
+        and (np.diff(places) < 0).any()
+    ):
         return (
             "The weights' labels 0, 1, 2, ... were matched to the data's index, which is in "
             "another order. If they are row positions, reset the data's index first."

@@ -57,7 +57,7 @@ class FilterResult(RegressionResult):
     def summary(self) -> Summary:
         """Return the result laid out for reading."""
         facts: dict[str, Any] = {
-            "Rows used": self.nobs,
+            "Observations": self.nobs,
             "Rows dropped": self.n_dropped,
             "Moran's Z before filtering": self.moran_z,
             "Penalty": self.penalty,
@@ -106,5 +106,5 @@ class MoranResult(Result):
 
     def summary(self) -> Summary:
         """Return the result laid out for reading."""
-        facts = {"Rows used": self.nobs, "Rows dropped": self.n_dropped}
+        facts = {"Observations": self.nobs, "Rows dropped": self.n_dropped}
         return Summary("Moran test of OLS residuals", facts, self.tidy(), self._notes)

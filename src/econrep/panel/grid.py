@@ -99,6 +99,6 @@ def sample_facts(rows_per_unit: Any, n_dropped: int) -> dict[str, Any]:
     return {
         "Units (N)": len(rows_per_unit),
         "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
-        "Rows used": int(rows_per_unit.sum()),
+        "Observations": int(rows_per_unit.sum()),
         "Rows lost": n_dropped,
     }

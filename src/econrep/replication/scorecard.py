@@ -78,7 +78,10 @@ def scorecard(paper: str, scores: Iterable[Score]) -> pd.DataFrame:
     """Return `COLUMNS`, and the ``row`` and ``column`` that ``cell`` is made from."""
     records = []
     for score in scores:
-        reason = {"close": score.rule, "explained": score.cause}.get(score.status, "")
+        unknown = "" if score.note else "cause unknown"
+        reason = {"close": score.rule, "explained": score.cause, "differs": unknown}.get(
+            score.status
+        )
         records.append(
             asdict(score)
             | {

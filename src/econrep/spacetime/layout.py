@@ -10,11 +10,10 @@ import pandas as pd
 from econrep.core.checks import as_frame, check_choice, check_size
 from econrep.core.design import Design, build_design, new_regressors
 from econrep.core.errors import InputError, counted, first_few
-from econrep.core.formula import variables
+from econrep.core.formula import check_reusable, variables
 from econrep.core.panel_index import PanelIndex, panel_index, time_codes
 from econrep.spacetime.moments import Sample
 from econrep.spacetime.terms import (
-    all_terms,
     complete_rows,
     has_categories,
     known_terms,
@@ -124,7 +123,7 @@ def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample
 def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:
     """Regressors by period and site. If `follows`, they must start where the sample ended."""
     frame, index = _same_sites(layout, data)
-    x = _by_period(index, all_terms(layout.spec, frame))
+    x = _by_period(index, new_regressors(layout.spec, frame))
     present = _by_period(index, np.ones(len(frame)))
     if np.isnan(present).any():
         raise InputError(f"The future data lack the rows {_cells(index, np.isnan(present))}.")
@@ -154,6 +153,7 @@ def constant_regressors(layout: Layout) -> np.ndarray:
 def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, PanelIndex]:
     if layout.spec is None:
         raise InputError("A fit to moments has no formula to read data with; use history=.")
+    check_reusable(layout.spec.formula)
     frame = as_frame(data)
     keys = layout.sites.name, layout.periods.name
     by_name = layout.entity is None and all(key in frame for key in keys)

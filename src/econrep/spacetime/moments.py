@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-# An eigenvalue of the regressors' correlation-scaled products below this is rounding error.
-_SINGULAR = 1e-13
+# Below this, an eigenvalue of the regressors' scaled products leaves β fewer than four digits.
+_SINGULAR = 5e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,19 @@ class Moments:
         return Moments(self.periods - part.periods, *sums)
 
     @cached_property
-    def whitener(self) -> np.ndarray:
-        """The matrix that makes the regressors orthonormal, (rank, k)."""
+    def _roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """An inverse square root of `xx`, and the matching square root, each (rank, k)."""
         norms = np.sqrt(np.maximum(np.diag(self.xx), 0))
         norms[norms == 0] = 1
         values, vectors = np.linalg.eigh(self.xx / np.outer(norms, norms))
         kept = values > _SINGULAR
-        return (vectors[:, kept] / np.sqrt(values[kept])).T / norms
+        axes, lengths = vectors[:, kept], np.sqrt(values[kept])
+        return (axes / lengths).T / norms, (axes * lengths).T * norms
+
+    @property
+    def whitener(self) -> np.ndarray:
+        """The matrix that makes the regressors orthonormal, (rank, k)."""
+        return self._roots[0]
 
     @cached_property
     def white_xz(self) -> np.ndarray:
@@ -64,7 +70,8 @@ class Moments:
 
     def whiten(self, beta: np.ndarray) -> np.ndarray:
         """The coefficients of the orthonormal regressors that give the same fitted values."""
-        return self.whitener @ (self.xx @ beta)
+        # whitener @ xx is the same matrix, but loses twice the digits to a regressor far from zero.
+        return self._roots[1] @ beta
 
     def gram(self, site: int, combinations: np.ndarray) -> np.ndarray:
         """The products of some combinations of one site's z, given as columns."""

@@ -45,7 +45,7 @@ class SpacetimeRefit(RegressionResult):
     """
 
     def summary(self) -> Summary:
-        facts = {"observations": self.nobs}
+        facts = {"Observations": self.nobs}
         return Summary("Spatiotemporal model, refitted", facts, self.tidy(), [_AFTER_SELECTION])
 
 
@@ -173,16 +173,16 @@ class SpacetimeResult(Result):
     def summary(self) -> Summary:
         moments, n = self._trace.moments, len(self.weights)
         facts = {
-            "sites": n,
-            "periods used": moments.periods,
-            "links": f"{self.n_links:,} of {n * (n - 1):,}",
-            "penalty on links": self.penalty.weights,
-            "error variance": self.sigma2,
-            "spectral radius": self.spectral_radius,
-            "converged": self.converged,
+            "Sites": n,
+            "Periods used": moments.periods,
+            "Links": f"{self.n_links:,} of {n * (n - 1):,}",
+            "Penalty on links": self.penalty.weights,
+            "Error variance": self.sigma2,
+            "Spectral radius": self.spectral_radius,
+            "Converged": self.converged,
         }
-        facts |= {"rows dropped": self.n_dropped} if self.n_dropped else {}
-        facts |= {"cells interpolated": self.n_filled} if self.n_filled else {}
+        facts |= {"Rows dropped": self.n_dropped} if self.n_dropped else {}
+        facts |= {"Cells interpolated": self.n_filled} if self.n_filled else {}
         starts = counted(len(self.start_objectives), "start")
         notes = [f"All {starts} reached the same optimum."] * (len(self.start_objectives) > 1)
         if disagree(self._trace.fits, moments):

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.design import Design, build_design, new_regressors
-from econrep.core.errors import InputError
 from econrep.core.formula import variables
 
 
@@ -24,14 +23,6 @@ def complete_rows(design: Design, size: int) -> np.ndarray:
     return x
 
 
-def all_terms(spec: Any, frame: pd.DataFrame) -> np.ndarray:
-    """The terms of every row, none of which may be missing."""
-    x = new_regressors(spec, frame)
-    if len(x) < len(frame):
-        raise InputError("A term is undefined, as 0/0 is, in some rows. Correct their values.")
-    return x
-
-
 def known_terms(spec: Any, frame: pd.DataFrame) -> np.ndarray:
     """The terms of every row, NaN only in the columns that depend on a missing variable."""
     needed = [name for name in variables(spec.formula, frame, {}) if name in frame]
@@ -40,7 +31,7 @@ def known_terms(spec: Any, frame: pd.DataFrame) -> np.ndarray:
     stand_ins = frame.copy(deep=False)
     for name, hole in holes.items() if len(known) else ():
         stand_ins[name] = frame[name].array[np.where(hole, known[0], np.arange(len(frame)))]
-    x = all_terms(spec, stand_ins).copy()
+    x = new_regressors(spec, stand_ins).copy()
     for term, columns in spec.term_indices.items():
         for name in variables([term], frame, {}):
             x[np.ix_(holes[name], np.array(columns, dtype=int))] = np.nan

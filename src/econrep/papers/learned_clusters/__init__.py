@@ -57,7 +57,7 @@ _EXHIBITS = [
     Exhibit(
         "not_simulated",
         "Tables 1-2, Figure 1",
-        "The authors' simulation programs do not produce these, and we did not have the article",
+        "the authors' simulation programs do not produce these, and we did not have the article",
         "What we cannot check",
         None,
     ),

@@ -22,7 +22,10 @@ STATISTICS = {
 BOSTON_STATISTICS = {"coef": "estimate", "se_hc1": "s.e.", "t": "t", "p": "p"}
 # R's penalized solves each Lasso only roughly, so a few replications in 1,000 select differently.
 _CV_TOLERANCE = dict.fromkeys(STATISTICS, 0.002) | {"ci95": 0.005, "ci99": 0.005, "n_vecs": 1}
-_CV_RULE = "the authors' cross-validation solves each Lasso only approximately"
+_CV_RULE = (
+    "0.002, or 0.005 in coverage and 1 in counts, as the authors' cross-validation solves each "
+    "Lasso only approximately"
+)
 _PLATFORM_RULE = "the largest gap in this statistic between the authors' three platforms"
 
 
@@ -58,7 +61,7 @@ def _bounds() -> Iterator[Score]:
             cell.value,
             ours.at[(cell.n, cell.sigma2, cell.b), cell.statistic],
             decimals=3,
-            note="published value from the authors' script, rerun in Octave",
+            note="the published value is the output of the authors' script, rerun in Octave",
         )
 
 

@@ -64,8 +64,7 @@ def _simulated(
     variance = ours.var(ddof=0) * (mine + released_size - 2 * common) / (mine * released_size)
     # Early stopping explains a gap only where even the best released fit fell short.
     cause = _STOPPED_EARLY if run["least_excess"] > 1e-3 else ""
-    note = "" if cause else f"{run['matched']:.0f} of the released draws are ours"
-    return Score(*place, theirs, ours.mean(), 4, 3 * variance**0.5, _MONTE_CARLO_RULE, cause, note)
+    return Score(*place, theirs, ours.mean(), 4, 3 * variance**0.5, _MONTE_CARLO_RULE, cause)
 
 
 def _tuned_fit(store: Store) -> Iterator[Score]:
