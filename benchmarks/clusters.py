@@ -112,8 +112,7 @@ RACES = [
         100,
         _ours,
         _plain_loop,
-        why_different="Monte Carlo error: we draw cluster statistics, and it draws whole samples. "
-        "On the same samples the two agree exactly (tests/clusters/test_calibration.py).",
+        why_different="Monte Carlo error in power; a test shows equality on shared draws",
     )
 ]
 WORKLOADS = [

@@ -13,7 +13,7 @@ from econrep import datasets
 from econrep.filtering import cv_lasso, mi_lasso, stepwise_z
 from econrep.filtering.lasso import moran_lasso, moran_penalty
 from econrep.filtering.moran import rotated_moran
-from econrep.filtering.spectrum import orthonormal
+from econrep.filtering.spectrum import orthonormal, rotated_data
 from econrep.papers.moran_lasso import boston
 from econrep.papers.moran_lasso.r_stream import RStream
 from econrep.papers.moran_lasso.simulation import graph_spectrum, outcome, random_graph
@@ -34,8 +34,7 @@ def our_lasso() -> Timing:
 
     def solve() -> np.ndarray:
         # Rotating the data is part of our cost.
-        ones = np.ones(len(y)) @ vectors
-        return np.concatenate(moran_lasso((x @ vectors)[:, None], y @ vectors, ones, penalty))
+        return np.concatenate(moran_lasso(*rotated_data(vectors, x[:, None], y), penalty))
 
     return timed(solve)
 
@@ -74,7 +73,7 @@ def on_a_map(estimator, n: int):
         (np.full(6 * n, 1 / 6), (np.repeat(np.arange(n), 6), nearest)), (n, n)
     )
     x = rng.normal(size=n)
-    y = x + spsolve(sparse.eye_array(n, format="csr") - 0.5 * weights, rng.normal(size=n))
+    y = x + spsolve(sparse.eye_array(n, format="csr") - 0.2 * weights, rng.normal(size=n))
     return partial(estimator, "y ~ x", pd.DataFrame({"y": y, "x": x}), weights)
 
 

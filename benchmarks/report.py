@@ -6,6 +6,7 @@ import resource
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from multiprocessing import get_context
+from tempfile import TemporaryDirectory
 
 METHODS = ("panel", "filtering", "winners", "spacetime", "clusters")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -86,7 +87,9 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy loads; peers inherit it
     methods = [arguments.method] if arguments.method else list(METHODS)
-    if arguments.part != "scaling":
-        run_races(methods)
-    if arguments.part != "races":
-        run_scaling(methods)
+    with TemporaryDirectory() as empty_cache:
+        if arguments.part != "scaling":
+            os.environ["NUMBA_CACHE_DIR"] = empty_cache  # so that the first calls really compile
+            run_races(methods)
+        if arguments.part != "races":
+            run_scaling(methods)

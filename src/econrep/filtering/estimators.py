@@ -60,7 +60,8 @@ def mi_lasso(
         Labelled weights are matched to the data's index, or to `ids`; others by position.
         Asymmetric weights are replaced by (W + W')/2. Their overall scale does not matter.
     exponent : float
-        A larger one selects more eigenvectors when ``|Z| > 1``.
+        A larger one selects more eigenvectors when ``|Z| > 1``. Z grows with the sample, so with
+        thousands of places and strong dependence the default selects nearly all, and warns.
     cov_type : {"HC1", "HC0", "nonrobust"}
         The kind of standard error.
     ids : column name, optional
@@ -98,10 +99,10 @@ def mi_lasso(
     lasso = moran_lasso(x, y, ones, penalty * (residual_sd(x, y) if scale_outcome else 1.0))
     notes = [_UNITS[scale_outcome]]
     if len(lasso.selected) > _NEARLY_ALL * (len(y) - x.shape[1]):
-        advice = "Try a smaller exponent." if scale_outcome else "Try scale_outcome=True."
+        advice = "a smaller exponent" + ("" if scale_outcome else ", or scale_outcome=True")
         notes.append(
             f"Nearly all eigenvectors were selected ({len(lasso.selected):,} of {len(y):,}): the "
-            f"penalty is tiny for the outcome's units, and the estimates rest on little. {advice}"
+            f"penalty is tiny beside the residuals, and the estimates rest on little. Try {advice}."
         )
         warn(notes[-1])
     if not len(lasso.selected):

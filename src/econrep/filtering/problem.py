@@ -12,7 +12,14 @@ from econrep.core.checks import as_frame, check_size, sorted_codes
 from econrep.core.design import Design, build_design, check_outcome, check_regressors
 from econrep.core.errors import InputError, counted
 from econrep.core.weights import Weights, read_weights, row_positions, weight_positions
-from econrep.filtering.spectrum import decompose, leverage, orthonormal, settle_ties, tied_blocks
+from econrep.filtering.spectrum import (
+    decompose,
+    leverage,
+    orthonormal,
+    rotated_data,
+    settle_ties,
+    tied_blocks,
+)
 
 MAX_OBSERVATIONS = 20_000
 
@@ -120,10 +127,9 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
     else:
         values, vectors = decompose(sample.weights)
         rows = np.arange(n)
-    order = np.argsort(rows)
+    design, order = sample.design, np.argsort(rows)
     settle_ties(values, vectors, sample.rank[order])
-    x, y = vectors.T @ sample.design.x[order], vectors.T @ sample.design.y[order]
-    return Rotated(values, vectors, rows, x, y, vectors.sum(axis=0))
+    return Rotated(values, vectors, rows, *rotated_data(vectors, design.x[order], design.y[order]))
 
 
 def _order_note(labels: pd.Index, ids: pd.Index, places: np.ndarray) -> str:

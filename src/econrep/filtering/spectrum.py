@@ -52,6 +52,14 @@ def irregular(rank: np.ndarray) -> np.ndarray:
     return (words / 2.0**64)[rank]
 
 
+def rotated_data(
+    vectors: np.ndarray, x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rotate x, y and the constant in one pass over the eigenvectors, which is the whole cost."""
+    rotated = np.vstack([x.T, y, np.ones(len(y))]) @ vectors
+    return rotated[:-2].T, rotated[-2], rotated[-1]
+
+
 def orthonormal(x: np.ndarray) -> np.ndarray:
     return np.linalg.qr(x)[0]
 
