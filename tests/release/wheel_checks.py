@@ -45,4 +45,4 @@ def test_book(run, folder):
 
 
 def test_readme_example(run):
-    run("python", "-m", "doctest", "-o", "NORMALIZE_WHITESPACE", ROOT / "README.md")
+    run("python", "-X", "utf8", "-m", "doctest", "-o", "NORMALIZE_WHITESPACE", ROOT / "README.md")
