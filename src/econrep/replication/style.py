@@ -38,8 +38,15 @@ RC: dict[Any, Any] = {
 }
 
 
-def published_handle() -> Any:
+def panels(columns: int, height: float, rows: int = 1, **options: Any) -> tuple[Any, Any]:
+    """A figure as wide as the page, and its axes as `pyplot.subplots` gives them."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(rows, columns, figsize=(WIDTH, height), layout="constrained", **options)
+
+
+def published_handle(label: str = "published", colour: str = BLACK) -> Any:
     """The legend's entry for published values."""
     from matplotlib.lines import Line2D
 
-    return Line2D([], [], color=BLACK, label="published", **PUBLISHED)
+    return Line2D([], [], color=colour, label=label, **PUBLISHED)

@@ -1,6 +1,6 @@
 """Figures made from the stored results."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from econrep.panel.plots import draw_factors, draw_loadings, plot_correlations
 from econrep.papers.house_prices import studies, tables
 from econrep.papers.house_prices.computations import BEA_REGIONS
 from econrep.replication.store import Store
-from econrep.replication.style import REFERENCE, WIDTH
+from econrep.replication.style import REFERENCE, WIDTH, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ _TERMS = {"c": "intercept", "ct": "trend"}
 def series(store: Store, states: pd.DataFrame | None = None) -> "Figure":
     """With the downloaded `states`, each is drawn; without them, a band shows their spread."""
     national = tables.summary("series", store).rename(index=int)
-    figure, axes = _subplots(3.2, ncols=2, sharey=True)
+    figure, axes = panels(2, 3.2, sharey=True)
     for ax, (name, title) in zip(axes, _SERIES.items(), strict=True):
         mean, spread = national[name], national[f"{name} sd"]
         if states is None:
@@ -40,7 +40,7 @@ def series(store: Store, states: pd.DataFrame | None = None) -> "Figure":
 
 
 def regional_correlations(store: Store) -> "Figure":
-    figure, axes = _subplots(3.9, ncols=2, sharey=True)
+    figure, axes = panels(2, 3.9, sharey=True)
     for ax, number, title in zip(
         axes, (2, 4), ("Income growth", "House price growth"), strict=True
     ):
@@ -51,7 +51,7 @@ def regional_correlations(store: Store) -> "Figure":
 
 def elasticities(store: Store) -> "Figure":
     slopes, averages = tables.summary("elasticities", store), tables.millo_table(9, store)
-    figure, axes = _subplots(3.9, nrows=2, sharex=True, sharey=True)
+    figure, axes = panels(1, 3.9, rows=2, sharex=True, sharey=True)
     looks = {
         "MG": (VERMILION, "Common factors ignored (MG)"),
         "CCEMG": (BLUE, "Common factors controlled for (CCEMG)"),
@@ -73,7 +73,7 @@ def elasticities(store: Store) -> "Figure":
 
 def factors(store: Store) -> "Figure":
     table = tables.summary("factors", store)
-    figure, ax = _subplots(3.2)
+    figure, ax = panels(1, 3.2)
     ax.set_prop_cycle(color=[BLACK, PURPLE, GREEN])  # Blue and vermilion stand for methods.
     draw_factors(table.drop("explained").rename(index=int), table.loc["explained"], ax)
     ax.set(xlabel="year", ylabel="effect on a typical state's\nlog price-income ratio")
@@ -109,7 +109,7 @@ def loadings(store: Store) -> "Figure":
 
 def verdicts(store: Store) -> "Figure":
     tests = tables.verdicts(store).groupby(["series", "trend"], sort=False)
-    figure, axes = _subplots(5.6, nrows=3, ncols=3, sharex=True, sharey=True)
+    figure, axes = panels(3, 5.6, rows=3, sharex=True, sharey=True)
     for ax, ((name, trend), rows) in zip(axes.flat, tests, strict=True):
         rows = rows.droplevel(["series", "trend"])
         ax.plot(rows["quoted 5% value"], color=VERMILION, ls="--", label="5% value, quoted")
@@ -129,9 +129,3 @@ def verdicts(store: Store) -> "Figure":
         columnspacing=1.2,
     )
     return figure
-
-
-def _subplots(height: float, **layout: Any) -> tuple["Figure", Any]:
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=(WIDTH, height), layout="constrained", **layout)

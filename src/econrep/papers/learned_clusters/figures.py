@@ -29,12 +29,6 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def _panels(columns: int, height: float, **options: Any) -> tuple["Figure", Any]:
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(1, columns, figsize=(style.WIDTH, height), sharey=True, **options)
-
-
 def _draw_curves(ax: "Axes", rows: pd.DataFrame, reach: float, as_published: bool) -> None:
     grid = np.arange(-100 * reach, 100 * reach + 1) / 100
     for method, line in _LINES.items():
@@ -53,7 +47,7 @@ def _finish_curves(figure: "Figure") -> "Figure":
 def power_figure(store: Store, number: int, as_published: bool = True) -> "Figure":
     locations, model, reach = POWER_FIGURES[number]
     stored = store.load(SETTINGS)
-    figure, axes = _panels(2, 3.1)
+    figure, axes = style.panels(2, 3.1, sharey=True)
     for ax, errors in zip(axes, ERRORS, strict=True):
         setting = Setting(locations, model, errors)
         _draw_curves(ax, setting.rows(stored), reach, as_published)
@@ -64,7 +58,7 @@ def power_figure(store: Store, number: int, as_published: bool = True) -> "Figur
 def size_figure(store: Store) -> "Figure":
     """Every test's size in all eight settings."""
     sizes = tables.sizes(store)
-    figure, axes = _panels(len(sizes.columns), 3.0, sharex=True)
+    figure, axes = style.panels(len(sizes.columns), 3.0, sharex=True, sharey=True)
     labels = [f"{model}, {errors}, {locations}" for locations, model, errors in sizes.index]
     for ax, (test, values) in zip(axes, sizes.items(), strict=True):
         bars = ax.barh(labels, values, color=BLUE if test in COLOURS else VERMILION, height=0.62)
@@ -80,7 +74,7 @@ def size_figure(store: Store) -> "Figure":
 def regressor_draws_figure(store: Store) -> "Figure":
     """OLS sizes on the 205 map, with a dot for each draw of the regressors."""
     sizes = tables.sizes_by_regressor_draw(store).reset_index()
-    figure, axes = _panels(2, 3.4, sharex=True)
+    figure, axes = style.panels(2, 3.4, sharex=True, sharey=True)
     for ax, errors in zip(axes, ERRORS, strict=True):
         rows = sizes[(sizes["model"] == "OLS") & (sizes["errors"] == errors)]
         by_test = rows.groupby("test", sort=False)["size"]

@@ -11,7 +11,7 @@ from econrep.papers.moran_lasso import boston, tables
 from econrep.papers.moran_lasso.scores import published
 from econrep.papers.moran_lasso.simulation import SIZES, STRENGTHS
 from econrep.replication.store import Store
-from econrep.replication.style import PUBLISHED, REFERENCE, WIDTH, published_handle
+from econrep.replication.style import PUBLISHED, REFERENCE, panels, published_handle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,14 +27,12 @@ COLOURS = {
 
 def monte_carlo(store: Store, mu: int = 8) -> "Figure":
     """Bias and coverage in set-up A."""
-    import matplotlib.pyplot as plt
-
     ours = tables.monte_carlo(store).xs(("A", mu), level=["setup", "mu"])
     theirs = published("monte_carlo").query("setup == 'A' and mu == @mu")
     theirs = theirs.pivot(index=["n", "rho", "estimator"], columns="statistic", values="value")
-    figure, axes = plt.subplots(2, 3, figsize=(WIDTH, 5), sharex=True, sharey="row")
-    panels = [("bias", "bias", 0), ("ci95", "coverage of 95% intervals", 0.95)]
-    for row, (statistic, label, ideal) in zip(axes, panels, strict=True):
+    figure, axes = panels(3, 5, rows=2, sharex=True, sharey="row")
+    statistics = [("bias", "bias", 0), ("ci95", "coverage of 95% intervals", 0.95)]
+    for row, (statistic, label, ideal) in zip(axes, statistics, strict=True):
         for ax, n in zip(row, SIZES, strict=True):
             ax.axhline(ideal, **REFERENCE)
             for name, colour in COLOURS.items():
@@ -52,11 +50,9 @@ def monte_carlo(store: Store, mu: int = 8) -> "Figure":
 
 
 def boston_map() -> "Figure":
-    import matplotlib.pyplot as plt
-
     tracts = boston.tracts()
     fit = mi_lasso(boston.FORMULA, tracts, datasets.boston_weights())
-    figure, (whole, centre) = plt.subplots(1, 2, figsize=(WIDTH, 3.5))
+    figure, (whole, centre) = panels(2, 3.5)
     for ax in (whole, centre):
         plot_spatial_component(fit, tracts[["x", "y"]], ax)
         ax.set(xlabel="km east (UTM)", ylabel="")
@@ -72,8 +68,6 @@ def boston_map() -> "Figure":
 
 def coverage(store: Store) -> "Figure":
     """Our two variants with the graph redrawn, and what other units do to the default."""
-    import matplotlib.pyplot as plt
-
     table = tables.coverage(store)["ci95"]
     styles = {
         "OLS": (VERMILION, "-"),
@@ -83,7 +77,7 @@ def coverage(store: Store) -> "Figure":
         "Mi-Lasso, y ÷ 10": (BLUE, ":"),
         "Mi-Lasso, y × 10": (BLUE, "--"),
     }
-    figure, axes = plt.subplots(1, 3, figsize=(WIDTH, 3.4), sharey=True)
+    figure, axes = panels(3, 3.4, sharey=True)
     for ax, n in zip(axes, SIZES, strict=True):
         ax.axhline(0.95, **REFERENCE)
         for name, (colour, dashes) in styles.items():

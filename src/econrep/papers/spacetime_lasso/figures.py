@@ -17,15 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _panels(columns: int, height: float, **options: Any) -> tuple["Figure", Any]:
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(1, columns, figsize=(style.WIDTH, height), layout="constrained", **options)
-
-
 def heat_maps(matrices: dict[str, Any], vmax: float, own_scale: str = "") -> "Figure":
     """Matrices side by side on one scale, but for the one titled `own_scale`."""
-    figure, axes = _panels(len(matrices), 2.55)
+    figure, axes = style.panels(len(matrices), 2.55)
     for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
         plot_weights(matrix, ax, vmax=None if title == own_scale else vmax, colorbar=False)
         n = len(ax.images[0].get_array())
@@ -49,20 +43,18 @@ def simulated_weights(store: Store, n: int = 16, periods: int = 200) -> "Figure"
 
 
 def accuracy(store: Store) -> "Figure":
-    from matplotlib.lines import Line2D
-
     ours, theirs = (
         table["mae"].unstack("T")
         for table in (tables.simulation_summary(store), released.simulation_summary())
     )
-    figure, axes = _panels(3, 3.1)
+    figure, axes = style.panels(3, 3.1)
     for ax, group in zip(axes, ("W_all", "phi", "beta"), strict=True):
         for n, colour in zip((4, 9, 16, 25), (ORANGE, GREEN, PURPLE, BLUE), strict=True):
             ax.plot(ours.loc[n, group], color=colour, label=f"n = {n}")
             ax.plot(theirs.loc[n, group], color=colour, **style.PUBLISHED)
         ax.set(title=tables.GROUPS[group], xlabel="periods, T", xticks=ours.columns, ylim=0)
     axes[0].set_ylabel("mean absolute error")
-    circle = Line2D([], [], color=GREY, label="released", **style.PUBLISHED)
+    circle = style.published_handle("released", GREY)
     handles = [*axes[0].get_legend_handles_labels()[0], circle]
     figure.legend(handles=handles, loc="outside lower center", ncols=5)
     return figure
@@ -72,7 +64,7 @@ def recovery(store: Store) -> "Figure":
     from matplotlib.lines import Line2D
 
     table = tables.recovery(store).sort_index(level=["estimator", "n", "T"])
-    figure, axes = _panels(2, 3.4)
+    figure, axes = style.panels(2, 3.4)
     colours = dict(zip(ESTIMATORS, (VERMILION, GREEN, BLUE), strict=True))
     lines = {25: "-", 100: ":"}
     for ax, column in zip(axes, table.columns[:2], strict=True):
@@ -93,7 +85,7 @@ def recovery(store: Store) -> "Figure":
 def bavarian_network() -> "Figure":
     fit = bavaria.fits()[bavaria.STABLE]
     coords = released.stations().set_index("name")[["longitude", "latitude"]]
-    figure, (left, right) = _panels(2, 4.2, width_ratios=[1.25, 1])
+    figure, (left, right) = style.panels(2, 4.2, width_ratios=[1.25, 1])
     plot_network(fit, coords, left, threshold=0.04)
     left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links, W + Wᵀ")
     for town in ("München", "Augsburg", "Würzburg", "Passau", "Fürth"):
@@ -123,7 +115,7 @@ def _short(station: str) -> str:
 
 def german_network(optima: list[SpacetimeResult]) -> "Figure":
     network = germany.shared_network(optima)
-    figure, (left, right) = _panels(2, 4.2)
+    figure, (left, right) = style.panels(2, 4.2)
     plot_network(network, datasets.german_pm10_stations(), left, threshold=0.1)
     left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links above 0.1")
     pairs = np.triu_indices(len(network), 1)
@@ -134,7 +126,7 @@ def german_network(optima: list[SpacetimeResult]) -> "Figure":
 
 
 def german_forecasts(errors: pd.DataFrame) -> "Figure":
-    figure, ax = _panels(1, 2.1)
+    figure, ax = style.panels(1, 2.1)
     column = errors.iloc[::-1, 0]
     colours = {"estimated network": BLUE, "VAR(1)": VERMILION}
     bars = ax.barh(column.index, column, 0.65, color=[colours.get(k, GREY) for k in column.index])

@@ -11,7 +11,7 @@ from econrep.papers.winners.published import published_bootstrap, published_poin
 from econrep.papers.winners.studies import ALPHA, ARM_COUNTS, ESTIMATORS, GIVEN_WINNER, TOY
 from econrep.papers.winners.tables import charity_result, coverage_by_winner, in_words, pooled
 from econrep.replication.store import Store
-from econrep.replication.style import PUBLISHED, REFERENCE, WIDTH, published_handle
+from econrep.replication.style import PUBLISHED, REFERENCE, panels, published_handle
 from econrep.winners import plot_winner
 from econrep.winners.plots import COLOURS
 from econrep.winners.procedures import METHODS
@@ -22,15 +22,6 @@ if TYPE_CHECKING:
 
 _DELTA = "Δ, in standard errors"
 _DASHES: dict[str, Any] = {"projection": (0, (5, 1.5)), "conditional": (0, (1.2, 1))}
-
-
-def _panels(count: int, height: float, **options: Any) -> tuple["Figure", Sequence["Axes"]]:
-    import matplotlib.pyplot as plt
-
-    figure, axes = plt.subplots(
-        1, count, figsize=(WIDTH, height), layout="constrained", squeeze=False, **options
-    )
-    return figure, axes[0]
 
 
 def _with_legend(figure: "Figure") -> "Figure":
@@ -56,7 +47,8 @@ def _curve(
 def _methods_figure(
     rows: pd.DataFrame, number: int, statistic: str, counts: Sequence[int], methods: Sequence[str]
 ) -> "Figure":
-    figure, axes = _panels(len(counts), 3.2, sharey=True)
+    figure = panels(len(counts), 3.2, sharey=True)[0]
+    axes = figure.axes
     for ax, arms in zip(axes, counts, strict=True):
         for method in methods:
             _curve(ax, rows, number, (statistic, arms, method), method, COLOURS[method])
@@ -68,13 +60,13 @@ def _methods_figure(
 def winners_curse(store: Store) -> "Figure":
     """Figure 1."""
     rows = pooled(store, TOY)
-    figure, axes = _panels(3, 2.9)
-    panels = {
+    figure, axes = panels(3, 2.9)
+    statistics = {
         "coverage": ("coverage of the 95% interval", 1 - ALPHA),
         "probability_bias": ("chance of overshooting − ½", 0),
         "median_bias": ("median bias, standard errors", 0),
     }
-    for ax, (statistic, (label, ideal)) in zip(axes, panels.items(), strict=True):
+    for ax, (statistic, (label, ideal)) in zip(axes, statistics.items(), strict=True):
         for arms, colour in zip(ARM_COUNTS, (GREY, PURPLE, VERMILION), strict=True):
             _curve(ax, rows, 1, (statistic, arms, "conventional"), f"K = {arms}", colour)
         ax.axhline(ideal, **REFERENCE)
@@ -111,7 +103,7 @@ def coverage_given_winner(store: Store) -> "Figure":
 
 
 def charity_forest(store: Store) -> "Figure":
-    figure, (ax,) = _panels(1, 4.0)
+    figure, ax = panels(1, 4.0)
     plot_winner(charity_result(store), top=10, ax=ax)
     ax.set_xlabel("dollars raised per letter, with 95% interval")
     return figure
@@ -121,7 +113,7 @@ def charity_coverage(store: Store) -> "Figure":
     """Table 6 as a picture."""
     table, printed = coverage_by_winner(store), published_bootstrap().query("table == 6")
     printed = printed.pivot(index="arm", columns="method", values="value").reindex(table.index)
-    figure, (ax,) = _panels(1, 3.4)
+    figure, ax = panels(1, 3.4)
     places = np.arange(len(table))
     for method in METHODS:
         style = {"color": COLOURS[method], "linestyle": _DASHES.get(method, "-")}
