@@ -29,12 +29,14 @@ def simulate(
     """Compute what `store` lacks of the studies. Return a description of each failure."""
     failures = []
     with ExitStack() as locks:
+        plans = []
         for study in studies:
             locks.enter_context(_lock(store, study))
-            _protect_larger_run(store, study, study.size(replications))
-        for study in studies:
-            size = study.size(replications)
-            if _is_done(store, study, size):
+            size, manifest = study.size(replications), _stored_manifest(store, study)
+            _protect_larger_run(store, study, manifest, size)
+            plans.append((study, size, _is_done(manifest, size)))
+        for study, size, done in plans:
+            if done:
                 Checkpoints.of(store, study, size).clear()
                 print(f"{study.label}: already computed by this code", file=sys.stderr)
             else:
@@ -77,27 +79,25 @@ def _compute(study: Study, replications: int, store: Store, execute: Executor) -
     return failures
 
 
-def _stored_manifest(store: Store, study: Study) -> dict | None:
-    """The manifest, if this folder holds whole results of the study's present design."""
+def _stored_manifest(store: Store, study: Study) -> dict:
+    """The manifest of this folder's results; empty unless they are whole and fit the design."""
     if not store.path(study, ".json").exists():
-        return None
+        return {}
     try:
         store.load(study)
     except NewerFormatError:
         raise
     except StoreError:
-        return None
+        return {}
     return store.manifest(study)
 
 
-def _is_done(store: Store, study: Study, replications: int) -> bool:
-    manifest = _stored_manifest(store, study) or {}
+def _is_done(manifest: dict, replications: int) -> bool:
     stored = [manifest.get(key) for key in ("replications", "code", "versions")]
     return stored == [replications, code_digest(), library_versions()]
 
 
-def _protect_larger_run(store: Store, study: Study, replications: int) -> None:
-    manifest = _stored_manifest(store, study)
+def _protect_larger_run(store: Store, study: Study, manifest: dict, replications: int) -> None:
     if manifest and manifest["replications"] > replications:
         raise InputError(
             f"{store.folder} holds {manifest['replications']:,} replications of {study.label}, "
