@@ -8,12 +8,12 @@ if sys.version_info < (3, 11):  # noqa: UP036
 from importlib import import_module
 from typing import Any
 
-from econrep.core.errors import EconrepWarning
+from econrep.core.errors import EconrepWarning, InputError
 
-__version__ = "0.1.0"
-__all__ = ["EconrepWarning", "datasets", "read_table"]
+__version__ = "0.2.0"
+__all__ = ["EconrepWarning", "InputError", "datasets", "read_table", "stored"]
 
-_SUBMODULES = ("clusters", "datasets", "filtering", "panel", "spacetime", "winners")
+_SUBMODULES = ("clusters", "datasets", "filtering", "panel", "spacetime", "stored", "winners")
 
 
 def __getattr__(name: str) -> Any:

@@ -42,5 +42,7 @@ def test_a_trial_run_can_be_scored(tmp_path, monkeypatch, capsys):
     assert main(["replicate", "moran_lasso", "--from", "simulations"]) == 0
     assert "has 2 replications; the scorecard assumes 1,000" in capsys.readouterr().err
     card = pd.read_csv("replication/scorecard.csv")
-    assert " ".join(card) == "paper table cell published reproduced decimals tolerance status note"
+    assert " ".join(card) == (
+        "paper table cell published reproduced decimals tolerance status note source repeats"
+    )
     assert card.query("table == 'Table S4'")["status"].eq("differs").any()

@@ -15,7 +15,8 @@ from econrep.clusters.covariance import (
     simulate_statistics,
 )
 from econrep.clusters.likelihood import fit_covariance, restricted_likelihood
-from econrep.clusters.regression import ClusterMaps, Regression, column_basis, residualise
+from econrep.clusters.regression import ClusterMaps, Regression, column_basis
+from econrep.core.linalg import residualise
 
 KINDS = ["cross-section", "balanced", "unbalanced", "repeated", "repeated panel"]
 

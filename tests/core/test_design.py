@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econrep.core.design import build_design, check_outcome, check_regressors, new_regressors
+from econrep.core.design import build_design, check_outcome, check_regressors, new_columns
 
 
 @pytest.fixture
@@ -105,9 +105,9 @@ def test_too_few_rows_and_exact_fits(data):
 
 def test_new_rows_get_the_fitted_columns(data):
     design = build_design("y ~ center(x) + log(`prix moyen é`) + group", data)
-    np.testing.assert_allclose(new_regressors(design.spec, data.tail(2)), design.x[-2:])
+    np.testing.assert_allclose(new_columns(design.right, data.tail(2)), design.x[-2:])
     with pytest.raises(ValueError, match="never saw: 'z'"):
-        new_regressors(design.spec, data.assign(group="z"))
+        new_columns(design.right, data.assign(group="z"))
 
 
 def test_true_and_false_add_as_numbers_and_combine_as_logic(data):
@@ -120,4 +120,4 @@ def test_true_and_false_add_as_numbers_and_combine_as_logic(data):
 def test_an_undefined_term_in_new_rows_is_named(data):
     design = build_design("y ~ I(x / (count + x))", data)
     with pytest.raises(ValueError, match="undefined in rows 100"):
-        new_regressors(design.spec, data.assign(x=0.0))
+        new_columns(design.right, data.assign(x=0.0))

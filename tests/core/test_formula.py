@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from econrep.core.design import build_design, new_regressors
+from econrep.core.design import build_design, new_columns
 from econrep.core.errors import EconrepWarning, InputError
 
 SHIFT = {"lag": lambda x: x.shift()}
@@ -21,9 +21,9 @@ def test_columns_may_share_their_names_with_functions(data):
     assert design.terms[1:5] == ["C", "I", "I(C ** 2)", "C(group)[T.b]"]
     assert design.outcome == "log(log)"
     assert_allclose(design.x, build_design("log(y) ~ x + z + I(x**2) + group", data).x)
-    assert_allclose(new_regressors(design.spec, named.tail(2)), design.x[-2:])
+    assert_allclose(new_columns(design.right, named.tail(2)), design.x[-2:])
     with pytest.raises(InputError, match="never saw"):
-        new_regressors(design.spec, named.assign(group="q"))
+        new_columns(design.right, named.assign(group="q"))
 
 
 @pytest.mark.parametrize("functions", [None, SHIFT])
@@ -35,7 +35,7 @@ def test_any_name_in_backticks_works_inside_a_function(data, name, functions):
     assert_allclose(design.x[:, 1], expected - expected.mean())
     assert design.terms[1].replace("`", "") == f"center(exp(a b c / {name}))"
     if not functions:
-        assert_allclose(new_regressors(design.spec, named.tail(2)), design.x[-2:])
+        assert_allclose(new_columns(design.right, named.tail(2)), design.x[-2:])
 
 
 def test_other_needed_columns_drop_rows_when_there_are_functions(data):

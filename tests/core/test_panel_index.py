@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econrep.core.panel_index import time_codes
+from econrep.core.times import time_codes
 
 STEPS = np.array([0, 1, 2, 4, 5, 6, 7, 8])
 MONTHS = pd.date_range("2001-09", periods=9, freq="MS")[STEPS]

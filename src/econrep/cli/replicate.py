@@ -33,6 +33,8 @@ def run(arguments: argparse.Namespace) -> None:
     papers = chosen_papers(arguments)
     store = Store(arguments.source) if arguments.source else Store()
     for study in (study for paper in papers for study in paper.studies):
+        if store.borrows(study):
+            warn(f"{store.folder} has no {study.label}; the shipped results stand in.")
         stored, full = store.manifest(study)["replications"], study.size(None)
         if stored != full:
             warn(f"{study.label} has {stored:,} replications; the scorecard assumes {full:,}.")

@@ -37,7 +37,7 @@ from econrep.clusters.regression import ClusterMaps, column_basis
 from econrep.clusters.results import LearnedClustersResult
 from econrep.core.checks import check_choice, check_integer, check_number, check_size
 from econrep.core.errors import InputError
-from econrep.core.panel_index import time_codes
+from econrep.core.times import time_codes
 
 _DEFAULT_MOST_CLUSTERS = 30
 _MOST_CLUSTERS = 50

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.problem import Problem, check_scale
+from econrep.clusters.problem import Problem
 from econrep.core.checks import as_floats, check_size, sorted_codes
 from econrep.core.errors import InputError, first_few
+from econrep.core.linalg import check_scale
 from econrep.core.weights import columns_like_rows, row_positions, weight_positions
 
 MOST_PLACES = 20_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.regression import Regression, residualise
+from econrep.clusters.regression import Regression
 from econrep.core.checks import as_floats, as_frame
 from econrep.core.design import INTERCEPT, Design, build_design, check_outcome, check_regressors
 from econrep.core.errors import InputError, first_few, warn
-from econrep.core.formula import variables
+from econrep.core.linalg import check_scale, residualise
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def read_problem(
         check_scale(z, instrument)
         if np.array_equal(z, y):
             raise InputError(f"The instrument {instrument!r} is the outcome. Name another column.")
-        _mention_endogenous_controls(design, position, frame)
+        _mention_endogenous_controls(design, position)
     if design.has_intercept and term != INTERCEPT:
         # Centring changes no statistic, and keeps a large offset from swamping the variation.
         y, d, z = (values - np.median(values) for values in (y, d, z))
@@ -95,19 +95,8 @@ def read_problem(
     return Problem(y[:, None], d[:, None], regression, frame, design.rows, term, instrument)
 
 
-def check_scale(values: np.ndarray, name: Hashable) -> None:
-    """Refuse values so extreme that the square of a ratio of two could overflow."""
-    size = np.abs(values).max()
-    if size and not 1e-70 < size < 1e70:
-        raise InputError(f"The values of {name!r} are of the order of {size:.0e}; rescale them.")
-
-
-def _mention_endogenous_controls(design: Design, position: int, frame: pd.DataFrame) -> None:
-    uses = {
-        column: set(variables([term], frame, {}))
-        for term, columns in design.spec.term_indices.items()
-        for column in columns
-    }
+def _mention_endogenous_controls(design: Design, position: int) -> None:
+    uses = dict(enumerate(design.right.sources))
     own = uses.pop(position)
     if alike := [design.terms[column] for column, names in uses.items() if own and own <= names]:
         warn(

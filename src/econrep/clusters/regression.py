@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from econrep.core.errors import InputError, counted
+from econrep.core.linalg import residualise
 
 _NEGLIGIBLE = 1e-10
 
@@ -21,10 +22,6 @@ def column_basis(x: np.ndarray) -> np.ndarray:
     scales = np.abs(x).max(axis=0)
     left, singular, _ = np.linalg.svd(x[:, scales > 0] / scales[scales > 0], full_matrices=False)
     return left[:, singular > 0.1 * _NEGLIGIBLE * singular.max(initial=0.0)]
-
-
-def residualise(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return values - basis @ (basis.T @ values)
 
 
 @dataclass(frozen=True, eq=False)

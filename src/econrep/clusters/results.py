@@ -1,6 +1,6 @@
 """What the tests return."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,6 @@ class ClusterTestResult(Result):
     alpha: float
     nobs: int
     n_dropped: int
-    notes: Sequence[str]
     _title: str
     _facts: Mapping[str, Any]
     _table: pd.DataFrame

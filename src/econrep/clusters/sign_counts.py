@@ -1,10 +1,11 @@
 """The sign test's compiled loops. A row of `sums` holds one draw's signed sums, identity first."""
 
 import numpy as np
-from numba import njit
+
+from econrep.core.compiled import compiled
 
 
-@njit(cache=True)
+@compiled()
 def count_at_zero(sums: np.ndarray) -> np.ndarray:
     counts = np.empty(len(sums), np.int64)
     for draw in range(len(sums)):
@@ -12,7 +13,7 @@ def count_at_zero(sums: np.ndarray) -> np.ndarray:
     return counts
 
 
-@njit(cache=True)
+@compiled()
 def count_rejections(sums: np.ndarray, totals: np.ndarray, nulls: np.ndarray, most: int) -> int:
     """Count the pairs of a draw and a null in which at most `most` sums are as extreme.
 
@@ -38,7 +39,7 @@ def count_rejections(sums: np.ndarray, totals: np.ndarray, nulls: np.ndarray, mo
     return rejections
 
 
-@njit(cache=True)
+@compiled()
 def _as_extreme(sums: np.ndarray, totals: np.ndarray, null: float) -> int:
     observed = abs(sums[0] - null * totals[0])
     count = 0

@@ -25,9 +25,8 @@ def check_integer(name: str, value: Any, minimum: int = 0) -> int:
 def check_number(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> float:
     """Require a finite number strictly between the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
-            below < np.inf
-        )
+        bounds = {"above": above, "below": below}
+        limits = [f" {side} {bound:g}" for side, bound in bounds.items() if np.isfinite(bound)]
         raise InputError(f"{name} must be a finite number{' and'.join(limits)}; got {value!r}.")
     return float(value)
 
@@ -37,10 +36,20 @@ def check_size(count: int, limit: int, what: str) -> None:
         raise InputError(f"There are {count:,} {what}; this method's limit is {limit:,}.")
 
 
+def from_polars(value: Any) -> Any:
+    """Turn a polars frame or series into pandas', and leave anything else as it is."""
+    if not type(value).__module__.startswith("polars."):
+        return value
+    return (value.collect() if hasattr(value, "collect") else value).to_pandas()
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """Return a plain DataFrame in which named index levels are also columns."""
+    data = from_polars(data)
     if not isinstance(data, pd.DataFrame):
-        raise InputError(f"data must be a pandas DataFrame; got {type(data).__name__}.")
+        kind = f"{type(data).__module__.partition('.')[0]}.{type(data).__name__}"
+        kind = kind.removeprefix("builtins.")
+        raise InputError(f"data must be a pandas DataFrame or a polars one; got {kind}.")
     if len(data) == 0:
         raise InputError("data has no rows.")
     frame = pd.DataFrame(data).copy(deep=False)

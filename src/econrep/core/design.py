@@ -1,7 +1,7 @@
 """From a formula and a table to checked arrays."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,20 +10,14 @@ import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_finite, require_columns
 from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.core.evaluation import calls_as_columns, evaluate, messages_restored
-from econrep.core.formula import (
-    as_written,
-    bare_factors,
-    check_operators,
-    factors,
-    parse,
-    variables,
-)
+from econrep.core.formula import Formula, Functions, Side
+from econrep.core.linalg import residualise
 
 INTERCEPT = "Intercept"
 _COLLINEAR = 1e-10
 # A text column with this many distinct numbers in it is a damaged numeric one, not categories.
 _MANY_NUMBERS = 10
+_SUMMARY = re.compile(r"\.(?:nan)?(?:mean|median|std|var|min|max|sum|quantile|rank)\(")
 
 
 @dataclass(frozen=True)
@@ -40,8 +34,8 @@ class Design:
         Position in the data of each row that was kept.
     n_dropped : int
         Rows left out for a missing value.
-    spec : formulaic.ModelSpec
-        Builds the same regressors from new data; see `new_regressors`.
+    left, right : Side
+        Build the same outcome and regressors from new data; see `new_columns`.
     """
 
     y: np.ndarray
@@ -50,7 +44,8 @@ class Design:
     terms: list[str]
     rows: np.ndarray
     n_dropped: int
-    spec: Any
+    left: Side
+    right: Side
 
     @property
     def has_intercept(self) -> bool:
@@ -62,7 +57,7 @@ def build_design(
     data: pd.DataFrame,
     *,
     also_needed: Sequence[Hashable] = (),
-    functions: Mapping[str, Callable[..., Any]] | None = None,
+    functions: Functions | None = None,
 ) -> Design:
     """Evaluate a formula, dropping rows that lack one of its variables or of `also_needed`.
 
@@ -70,69 +65,72 @@ def build_design(
     data's order and with incomplete rows still in, and the rows where they return NaN are dropped.
     """
     frame = as_frame(data)
-    parsed = parse(formula, frame.columns)
-    check_operators(formula)
-    needed = variables(parsed, frame, functions or {})
-    require_columns(frame, [*needed, *also_needed])
-    table = _plain_columns(frame, needed, parsed)
-    empty = [name for name in [*needed, *also_needed] if frame[name].isna().all()]
-    restore: Callable[[Any], str] = as_written
+    parsed = Formula(formula, frame, functions)
+    needed = [*parsed.variables, *also_needed]
+    require_columns(frame, needed)
+    table = _plain_columns(frame, parsed.variables, parsed.factors)
     if functions:
-        rewritten, table, restore = calls_as_columns(formula, table, functions, frame.index)
-        parsed = parse(rewritten, frame.columns, variables(parsed.lhs, frame, functions))
-        table = table[variables(parsed, table, {})]
+        table = parsed.with_calls(table)
     complete = frame[list(also_needed)].notna().all(axis=1).to_numpy()
     complete = complete & table.notna().all(axis=1).to_numpy()
     if not complete.any():
+        empty = [name for name in needed if frame[name].isna().all()]
         cause = f"{first_few(empty)} is always missing" if empty else "each lacks some term"
         raise InputError(f"No row is complete for {formula!r}: {cause}.")
-    table = _without_unused_levels(table, complete)
-    if functions:
-        with messages_restored(restore):
-            matrices = evaluate(parsed, table, frame.index, drop=~complete)
-    else:
-        matrices = evaluate(parsed, table[complete], frame.index)
-    if matrices.lhs.shape[1] != 1 or not _is_numerical(matrices.lhs.model_spec):
+    (y, left), (x, right) = parsed.evaluate(_without_unused_levels(table, complete), complete)
+    if y.shape[1] != 1 or left.categories:
         raise InputError(
             f"The left side of {formula!r} must be one numeric variable. "
             "Code a yes/no outcome as 0 and 1, and write arithmetic inside I()."
         )
-    rows = matrices.lhs.index.to_numpy()
+    rows = y.index.to_numpy()
     undefined = complete.copy()
     undefined[rows] = False
     _mention_undefined(formula, frame.index[undefined], rows)
-    left, right = (side.rename(columns=restore) for side in (matrices.lhs, matrices.rhs))
-    y, x = (_finite_array(side, frame.index[rows]) for side in (left, right))
-    _check_terms(right, matrices.rhs.model_spec, restore)
-    return Design(
-        y=y[:, 0],
-        x=x,
-        outcome=left.columns[0],
-        terms=list(right.columns),
-        rows=rows,
-        n_dropped=len(frame) - len(rows),
-        spec=matrices.rhs.model_spec,
-    )
+    outcome, regressors = (_finite_array(side, frame.index[rows]) for side in (y, x))
+    _check_terms(x, right)
+    n_dropped = len(frame) - len(rows)
+    return Design(outcome[:, 0], regressors, y.columns[0], list(x), rows, n_dropped, left, right)
 
 
-def new_regressors(spec: Any, data: pd.DataFrame) -> np.ndarray:
-    """Build a fitted design's regressors for new rows, all of which must be complete."""
+def new_columns(side: Side, data: pd.DataFrame) -> np.ndarray:
+    """Build a fitted side's columns for new rows, all of which must be complete."""
     frame = as_frame(data)
-    needed = variables(spec.formula, frame, {})
-    require_columns(frame, needed)
-    table = _plain_columns(frame, needed, spec.formula)
-    for name in needed:
+    require_columns(frame, side.variables)
+    table = _plain_columns(frame, side.variables, side.factors)
+    for name in side.variables:
         if table[name].isna().any():
             rows = frame.index[table[name].isna().to_numpy()]
             raise InputError(f"{name!r} is missing in rows {first_few(rows)} of the new data.")
-    for factor, (_, state) in spec.encoder_state.items():
-        name = as_written(factor).removeprefix("C(").removesuffix(")").strip("`")
-        if "categories" in state and name in table:
-            unseen = [level for level in table[name].unique() if level not in state["categories"]]
-            if unseen:
-                raise InputError(f"{name!r} has levels the fit never saw: {first_few(unseen)}.")
+    for factor, levels in side.categories.items():
+        name = factor.removeprefix("C(").removesuffix(")").strip("`")
+        if name in table and (unseen := [v for v in table[name].unique() if v not in levels]):
+            raise InputError(f"{name!r} has levels the fit never saw: {first_few(unseen)}.")
     # A term such as 0/0 makes formulaic drop its row.
-    return _finite_array(evaluate(spec, table, frame.index).reindex(table.index), frame.index)
+    return _finite_array(side.evaluate(table, frame.index).reindex(table.index), frame.index)
+
+
+def known_columns(side: Side, frame: pd.DataFrame) -> np.ndarray:
+    """Like `new_columns`, but NaN in the cells that depend on a missing variable."""
+    require_columns(frame, side.variables)
+    holes = frame[side.variables].isna()
+    known = np.flatnonzero(~holes.any(axis=1))
+    stand_ins = frame.copy(deep=False)
+    for name in side.variables if len(known) else ():
+        stand_ins[name] = frame[name].array[np.where(holes[name], known[0], np.arange(len(frame)))]
+    x = new_columns(side, stand_ins).copy()
+    for column, names in enumerate(side.sources):
+        x[holes[list(names)].any(axis=1).to_numpy(), column] = np.nan
+    return x
+
+
+def check_reusable(side: Side) -> None:
+    """Refuse new data for a term that would be worked out from their statistics, not the fit's."""
+    for factor in filter(_SUMMARY.search, side.factors):
+        raise InputError(
+            f"The term {factor!r} would mean something else on new data. "
+            "Refit with center() or scale(), which remember, or compute it beforehand."
+        )
 
 
 def check_regressors(x: np.ndarray, terms: Sequence[str], spare_rows: int = 1) -> None:
@@ -160,7 +158,7 @@ def check_outcome(design: Design) -> None:
         raise InputError(f"The outcome {design.outcome!r} is constant.")
     basis = np.linalg.qr(design.x)[0]
     y = design.y / np.abs(design.y).max()
-    if np.linalg.norm(y - basis @ (basis.T @ y)) < 1e-13 * np.linalg.norm(y):
+    if np.linalg.norm(residualise(basis, y)) < 1e-13 * np.linalg.norm(y):
         raise InputError(f"The regressors fit {design.outcome!r} exactly; no residual is left.")
 
 
@@ -175,28 +173,29 @@ def _mention_undefined(formula: str, undefined: pd.Index, rows: np.ndarray) -> N
         warn(f"{problem} Those rows were dropped.")
 
 
-def _check_terms(regressors: pd.DataFrame, spec: Any, restore: Callable[[Any], str]) -> None:
+def _check_terms(regressors: pd.DataFrame, side: Side) -> None:
     """Refuse regressors that would otherwise vanish without a word."""
     if INTERCEPT not in regressors:
         return
     if (regressors[INTERCEPT] != 1).any(axis=None):
         raise InputError(f"{INTERCEPT!r} is the name of the constant; rename that column.")
-    for factor, (_, state) in spec.encoder_state.items():
-        if len(state.get("categories", ())) == 1:
+    for factor, levels in side.categories.items():
+        if len(levels) == 1:
             raise InputError(
-                f"The regressor {restore(factor)!r} is constant: it is "
-                f"{first_few(state['categories'])} in every complete row. Remove it."
+                f"The regressor {factor!r} is constant: it is "
+                f"{first_few(levels)} in every complete row. Remove it."
             )
 
 
-def _plain_columns(frame: pd.DataFrame, names: Sequence[str], parsed: Any) -> pd.DataFrame:
+def _plain_columns(
+    frame: pd.DataFrame, names: Sequence[str], factors: Sequence[str]
+) -> pd.DataFrame:
     """Copy the variables as floats or categories, indexed by position."""
-    expressions = [as_written(factor.expr) for factor in factors(parsed)]
-    lagged = (re.fullmatch(r"(?:lag\()+`?(.+?)`?(?:,.*|\)+)", text) for text in expressions)
-    bare = bare_factors(parsed) | {match[1] for match in lagged if match}
+    lagged = (re.fullmatch(r"(?:lag\()+`?(.+?)`?(?:,.*|\)+)", text) for text in factors)
+    bare = set(factors) | {match[1] for match in lagged if match}
     columns = {}
     for name in names:
-        uses = [text for text in expressions if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+        uses = [text for text in factors if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
         columns[name] = _plain_column(frame[name], name, name in bare, uses)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
@@ -236,10 +235,6 @@ def _without_unused_levels(table: pd.DataFrame, complete: np.ndarray) -> pd.Data
         used = table[name][complete].cat.remove_unused_categories().cat.categories
         table[name] = table[name].cat.set_categories(used)
     return table
-
-
-def _is_numerical(spec: Any) -> bool:
-    return all(kind.value == "numerical" for kind, _ in spec.encoder_state.values())
 
 
 def _finite_array(matrix: pd.DataFrame, rows: pd.Index) -> np.ndarray:

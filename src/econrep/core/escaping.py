@@ -56,7 +56,9 @@ def latex_table(table: pd.DataFrame, decimals: int = 3) -> str:
     for depth in range(1, table.columns.nlevels + 1):
         spans = groupby(label[:depth] for label in _parts(table.columns))
         stub = names if depth == table.columns.nlevels else [None] * len(names)
-        head.append([*map(_latex, stub), *(_span(key[-1], len(list(run))) for key, run in spans)])
+        head.append(
+            [*map(latex_text, stub), *(_span(key[-1], len(list(run))) for key, run in spans)]
+        )
     body = []
     previous: tuple[Any, ...] = ()
     for label, cells in zip(_parts(table.index), as_text(table, decimals).to_numpy(), strict=True):
@@ -65,7 +67,7 @@ def latex_table(table: pd.DataFrame, decimals: int = 3) -> str:
             i == len(label) - 1 or label[: i + 1] != previous[: i + 1] for i in range(len(names))
         ]
         stub = [part if new else None for part, new in zip(label, fresh, strict=False)]
-        body.append([_latex(cell) for cell in (*stub, *cells)])
+        body.append([latex_text(cell) for cell in (*stub, *cells)])
         previous = label
     lines = [
         rf"\begin{{tabular}}{{{'l' * len(names)}{'r' * table.shape[1]}}}",
@@ -84,10 +86,12 @@ def _parts(labels: pd.Index) -> list[tuple[Any, ...]]:
 
 
 def _span(label: Any, width: int) -> str:
-    return _latex(label) if width == 1 else rf"\multicolumn{{{width}}}{{c}}{{{_latex(label)}}}"
+    return (
+        latex_text(label) if width == 1 else rf"\multicolumn{{{width}}}{{c}}{{{latex_text(label)}}}"
+    )
 
 
-def _latex(value: Any) -> str:
+def latex_text(value: Any) -> str:
     text = "" if value is None else unicodedata.normalize("NFC", str(value)).translate(_LATEX)
     return re.sub("-(?=-)", "-{}", text)  # two hyphens would become a dash
 

@@ -1,118 +1,212 @@
-"""Reading a formula's text: which columns it uses, and whether it says what was meant."""
+"""The one adapter to formulaic: reading a formula, and evaluating it on a table."""
 
 import ast
 import builtins
 import keyword
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from econrep.core.errors import InputError
+from econrep.core.checks import as_floats
+from econrep.core.errors import InputError, first_few, user_frame, warn
 
-# Marks a function whose name is also a column's, since formulaic would call the column.
-CALL = "_function_"
+Functions = Mapping[str, Callable[..., Any]]
+# Marks each called name, so that a column or a constant may share its name with a function.
+_CALL = "_function_"
 _ALIAS = re.compile(r"_column_([0-9a-f]+)_")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
-_SUMMARY = re.compile(r"\.(?:nan)?(?:mean|median|std|var|min|max|sum|quantile|rank)\(")
 _BY_ROW_ORDER = {
     *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "roll"),
     *("cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpolate"),
 }
 
 
-def parse(formula: str, columns: Collection[Any], outcomes: Collection[str] = ()) -> Any:
-    """Read a formula. A dot in it stands for the `columns` that are not `outcomes`."""
-    from formulaic import Formula, SimpleFormula
+@dataclass(frozen=True)
+class Side:
+    """One side of a formula as it was fitted. It builds the same columns for new rows.
+
+    `sources` has the variables behind each column, `categories` the levels of each categorical
+    factor, and `scope` what the formula took from the caller's program.
+    """
+
+    factors: list[str]
+    sources: list[set[str]]
+    categories: dict[str, list[Any]]
+    scope: dict[str, Any]
+    _spec: Any
+
+    @property
+    def variables(self) -> list[str]:
+        return sorted(set().union(*self.sources))
+
+    def evaluate(self, table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
+        return _matrices(self._spec, table, _context(labels, self.scope))
+
+
+class Formula:
+    """A formula read against a table. `functions` adds names such as ``lag``."""
+
+    def __init__(self, text: str, frame: pd.DataFrame, functions: Functions | None = None) -> None:
+        if not isinstance(text, str):
+            raise InputError(f"formula must be text such as 'y ~ x'; got {type(text).__name__}.")
+        self.text, self.frame, self.functions = text, frame, functions or {}
+        self.scope: dict[str, Any] = {}
+        self._stand_ins: dict[str, str] = {}
+        self._parsed = _parse(text, frame.columns)
+        _check_operators(text)
+        self.factors = [self.restore(f.expr) for f in _factors(*self._parsed)]
+        self.variables = self._read(*self._parsed)
+
+    def restore(self, text: Any) -> str:
+        """Undo our rewriting, in a term's name or a message."""
+        text = str(text)
+        for call, stand_in in reversed(self._stand_ins.items()):
+            text = text.replace(stand_in, call)
+        return _as_written(text)
+
+    def with_calls(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Compute each call of `functions` as a column, and return the columns now needed.
+
+        Missing values then count like any others, where ``diff(x) > 0`` would make them False.
+        """
+        text, table, outcomes = self.text, table.copy(), self._read(self._parsed[0])
+        while spans := [span for name, span in _calls(text) if name in self.functions]:
+            span = spans[-1]  # it holds no other
+            side = _parse(f"0 ~ 0 + {text[span]}", table.columns)[1]
+            call, known = _factors(side)[-1].expr, table[self._read(side)].notna().all(axis=1)
+            masked = {name: _given_only(known, f) for name, f in self.functions.items()}
+            context = _context(self.frame.index, self.scope, masked) | _with_aliases(table)
+            name = self._stand_ins.setdefault(call, f"_call{len(self._stand_ins)}_")
+            with _failures_named(self.restore):
+                table[name] = pd.Series(eval(call, context), table.index)
+            text = text[: span.start] + name + text[span.stop :]
+        self._parsed = _parse(text, self.frame.columns, outcomes)
+        return table[self._read(*self._parsed)]
+
+    def evaluate(self, table: pd.DataFrame, kept: np.ndarray) -> list[tuple[pd.DataFrame, Side]]:
+        """Build both sides for the `kept` rows of a table that is indexed by position."""
+        from formulaic import Formula as Parsed
+
+        parsed = Parsed(lhs=self._parsed[0], rhs=self._parsed[1])
+        context = _context(self.frame.index, self.scope, {} if self.functions else None)
+        if self.functions:  # center() and the like see the incomplete rows too
+            both = _matrices(parsed, table, context, np.flatnonzero(~kept), self.restore)
+        else:
+            both = _matrices(parsed, table[kept], context)
+        return [(m.rename(columns=self.restore), self._side(m)) for m in (both.lhs, both.rhs)]
+
+    def _side(self, matrix: Any) -> Side:
+        spec = matrix.model_spec
+        sources = [
+            set(self._read([t])) for t, columns in spec.term_indices.items() for _ in columns
+        ]
+        categories = {
+            self.restore(factor): list(state.get("categories", ()))
+            for factor, (kind, state) in spec.encoder_state.items()
+            if kind.value == "categorical"
+        }
+        factors = [self.restore(factor.expr) for factor in _factors(spec.formula)]
+        return Side(factors, sources, categories, self.scope, spec)
+
+    def _read(self, *sides: Any) -> list[str]:
+        """The columns that terms read, including any that the data lack. Fills in `scope`."""
+        names = set()
+        for factor in _factors(*sides):
+            if factor.eval_method.value == "lookup":
+                names.add(factor.expr)
+            elif factor.eval_method.value == "python":
+                names |= self._read_code(factor.expr)
+        return sorted(names)
+
+    def _read_code(self, code: str) -> set[str]:
+        from formulaic.transforms import TRANSFORMS
+
+        frame = user_frame()[0]
+        theirs = ChainMap(frame.f_locals, frame.f_globals)
+        ours = {*TRANSFORMS, *self.functions, *vars(builtins), "sqrt"}
+        columns, others = set(), set()
+        for node in ast.walk(ast.parse(code.strip())):
+            if isinstance(node, ast.Call):
+                name = getattr(node.func, "id", "").removeprefix(_CALL)
+                by_row = name == "lag" and name not in self.functions
+                if by_row or getattr(node.func, "attr", "") in _BY_ROW_ORDER:
+                    raise InputError(
+                        f"The term {self.restore(code)!r} would depend on the order of the rows, "
+                        "and run from one unit into the next. Compute it beforehand, within "
+                        "units; econrep.panel has lag() and diff()."
+                    )
+                if name == "Q" and node.args:
+                    columns.add(str(getattr(node.args[0], "value", "")))
+                elif name in theirs and name not in ours:
+                    self.scope[_CALL + name] = theirs[name]
+                elif getattr(theirs.get(name), "__globals__", None) is frame.f_globals:
+                    warn(f"In a formula, {name}() is the built-in one. To use yours, rename it.")
+            elif isinstance(node, ast.Name) and not node.id.startswith(_CALL):
+                name = _as_written(node.id).strip("`")
+                if name in self.frame.columns or name in self._stand_ins.values():
+                    columns.add(name)
+                elif name in theirs and (name not in ours or np.isscalar(theirs[name])):
+                    others.add(name)
+                elif name not in ours:
+                    columns.add(name)
+        for name in others if columns else ():
+            self.scope[name] = _constant(name, theirs[name], len(self.frame))
+        # A term that reads no column has a misspelt one, whatever else bears that name.
+        return columns or others
+
+
+def _constant(name: str, value: Any, rows: int) -> Any:
+    listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    if isinstance(value, pd.Series | pd.DataFrame) or (listed and len(value) == rows):
+        raise InputError(
+            f"The data has no column {name!r}. Your program's {name!r} cannot be matched to the "
+            "rows safely; add it to the data as a column."
+        )
+    return value
+
+
+def _parse(text: str, columns: Collection[Any], outcomes: Collection[str] = ()) -> tuple[Any, Any]:
+    """Return the two sides. A dot stands for the `columns` that are not `outcomes`."""
+    from formulaic import Formula as Parsed
+    from formulaic import SimpleFormula
     from formulaic.errors import FormulaicError
 
-    if not isinstance(formula, str):
-        raise InputError(f"formula must be text such as 'y ~ x'; got {type(formula).__name__}.")
-    names = [name for name in columns if isinstance(name, str)]
-    others = [name for name in names if name not in outcomes]
+    others = [name for name in columns if isinstance(name, str) and name not in outcomes]
     try:
-        parsed = Formula(
-            _evaluable(formula, names), _context={"__formulaic_variables_available__": others}
-        )
+        parsed = Parsed(_evaluable(text), _context={"__formulaic_variables_available__": others})
     except (FormulaicError, SyntaxError) as error:
-        reason = str(error).splitlines()[0]
         raise InputError(
-            f"Cannot read the formula {formula!r}: {reason} "
+            f"Cannot read the formula {text!r}: {_as_written(error).splitlines()[0]} "
             "Put column names with spaces or symbols in backticks: `house price`."
         ) from None
-    if not all(isinstance(getattr(parsed, side, None), SimpleFormula) for side in ("lhs", "rhs")):
-        raise InputError(f"The formula {formula!r} must have the form 'outcome ~ regressors'.")
-    return parsed
+    sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if not all(isinstance(side, SimpleFormula) for side in sides):
+        raise InputError(f"The formula {text!r} must have the form 'outcome ~ regressors'.")
+    return sides
 
 
-def as_written(text: Any) -> str:
-    """Undo, in a term's name or a message, the changes that `parse` made."""
-    return _ALIAS.sub(lambda match: f"`{_unaliased(match[0])}`", str(text)).replace(CALL, "")
-
-
-def with_aliases(table: pd.DataFrame) -> pd.DataFrame:
-    """Add each column under the name that `parse` may have given it."""
-    return table.assign(**{_alias(name): table[name] for name in table})
-
-
-def factors(parsed: Any) -> list[Any]:
-    sides = [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
+def _factors(*sides: Any) -> list[Any]:
     return [factor for side in sides for term in side for factor in term.factors]
 
 
-def bare_factors(parsed: Any) -> set[str]:
-    return {f.expr for f in factors(parsed) if f.eval_method.value == "lookup"}
-
-
-def variables(parsed: Any, frame: pd.DataFrame, functions: Collection[str]) -> list[str]:
-    """The columns that a formula reads, including any that the data lack."""
-    from formulaic.transforms import TRANSFORMS
-    from formulaic.utils.code import sanitize_variable_names
-
-    names = bare_factors(parsed)
-    for factor in factors(parsed):
-        if factor.eval_method.value != "python":
-            continue
-        aliases: dict[str, str] = {}
-        code = sanitize_variable_names(factor.expr, {}, aliases, template="_quoted_{}")
-        nodes = list(ast.walk(ast.parse(code)))
-        calls = [node for node in nodes if isinstance(node, ast.Call)]
-        called = {call.func for call in calls}
-        for node in nodes:
-            if isinstance(node, ast.Name) and node not in called:
-                name = _unaliased(aliases.get(node.id, node.id))
-                is_tool = name in TRANSFORMS or name in functions or hasattr(builtins, name)
-                if name in frame.columns or not is_tool:
-                    names.add(name)
-        for call in calls:
-            function = getattr(call.func, "id", "").removeprefix(CALL)
-            if function == "Q" and call.args:
-                names.add(str(getattr(call.args[0], "value", "")))
-            by_row = function == "lag" and "lag" not in functions
-            if by_row or getattr(call.func, "attr", "") in _BY_ROW_ORDER:
-                raise InputError(
-                    f"The term {as_written(factor.expr)!r} would depend on the order of the rows, "
-                    "and run from one unit into the next. Compute it beforehand, within units; "
-                    "econrep.panel has lag() and diff()."
-                )
-    return sorted(names)
-
-
-def check_operators(formula: str) -> None:
+def _check_operators(formula: str) -> None:
     """Refuse arithmetic that a formula would take for an operation on terms, and so ignore."""
     from formulaic.parser.algos.tokenize import tokenize
 
-    tokens = [
-        (re.sub(r"\s", "", token.token), token.kind is not None and token.kind.value)
-        for token in tokenize(formula)
-    ]
-    texts = [text for text, _ in tokens]
-    for position, (text, kind) in enumerate(tokens):
-        if kind not in ("name", "python"):
+    tokens = list(tokenize(formula))
+    texts = [re.sub(r"\s", "", token.token) for token in tokens]
+    for token, before, text, after in zip(
+        tokens, ["", *texts], texts, [*texts[1:], ""], strict=False
+    ):
+        if token.kind is None or token.kind.value not in ("name", "python"):
             continue
-        before, after = ["", *texts][position], [*texts, ""][position + 1]
         if after in ("^", "**"):
             raise InputError(
                 f"In the formula {formula!r}, {after} crosses terms and is not a power. "
@@ -123,22 +217,6 @@ def check_operators(formula: str) -> None:
                 f"In the formula {formula!r}, the minus sign removes the term {text!r} and does "
                 "not subtract it. Write a difference as I(a - b)."
             )
-
-
-def check_reusable(parsed: Any) -> None:
-    """Refuse new data for a term that would be worked out from their statistics, not the fit's."""
-    for factor in factors(parsed):
-        if _SUMMARY.search(factor.expr):
-            raise InputError(
-                f"The term {as_written(factor.expr)!r} would mean something else on new data. "
-                "Refit with center() or scale(), which remember, or compute it beforehand."
-            )
-
-
-def innermost_call(formula: str, functions: Collection[str]) -> slice | None:
-    """Locate a call of one of `functions` that holds no other."""
-    spans = [span for name, span in _calls(formula) if name in functions]
-    return spans[-1] if spans else None
 
 
 def _calls(formula: str) -> Iterator[tuple[str, slice]]:
@@ -152,35 +230,117 @@ def _calls(formula: str) -> Iterator[tuple[str, slice]]:
         yield match[1] or "", slice(match.start(), end)
 
 
-def _alias(name: str) -> str:
-    return f"_column_{name.encode().hex()}_"
-
-
-def _unaliased(name: str) -> str:
-    return bytes.fromhex(match[1]).decode() if (match := _ALIAS.fullmatch(name)) else name
-
-
-def _evaluable(formula: str, columns: Collection[str]) -> str:
-    """Rewrite the names that Python could not evaluate as they stand."""
+def _evaluable(formula: str) -> str:
+    """Make each call plain Python, with no backticks in it, and mark the name that it calls."""
     spans = [span for _, span in _calls(formula)]
-    quoted = {text[1:-1] for text in _QUOTED.findall(formula) if text[0] == "`"}
-    stems = [re.sub(r"\W", "_", name) for name in quoted]
 
     def rewrite(match: re.Match[str]) -> str:
         name = match[0][1:-1]
         if match[0][0] != "`" or not any(s.start < match.start() < s.stop for s in spans):
             return match[0]
         # Python would reject `class` and `m²`, and read the micro sign as a Greek letter.
-        if keyword.iskeyword(name) or not unicodedata.is_normalized("NFKC", name):
-            return _alias(name)
-        # formulaic restores backticks by replacing text, even inside other names.
-        if name.isidentifier():
-            return name
-        alike = sum(stem.startswith(re.sub(r"\W", "_", name)) for stem in stems)
-        return _alias(name) if alike > 1 else match[0]
+        return name if _is_name(name) and unicodedata.is_normalized("NFKC", name) else _alias(name)
 
     formula = _QUOTED.sub(rewrite, formula)
     for name, span in reversed(list(_calls(formula))):
-        if name in columns:
-            formula = formula[: span.start] + CALL + formula[span.start :]
+        if _is_name(name):
+            formula = formula[: span.start] + _CALL + formula[span.start :]
     return formula
+
+
+def _is_name(text: str) -> bool:
+    return text.isidentifier() and not keyword.iskeyword(text)
+
+
+def _alias(name: str) -> str:
+    return f"_column_{name.encode().hex()}_"
+
+
+def _as_written(text: Any) -> str:
+    return _ALIAS.sub(lambda m: f"`{bytes.fromhex(m[1]).decode()}`", str(text)).replace(_CALL, "")
+
+
+def _with_aliases(table: pd.DataFrame) -> dict[str, pd.Series]:
+    return {key: table[name] for name in table for key in (name, _alias(name))}
+
+
+def _matrices(
+    formula: Any,
+    table: pd.DataFrame,
+    context: Mapping[str, Any],
+    drop: Collection[int] = (),
+    restore: Callable[[Any], str] = _as_written,
+) -> Any:
+    from formulaic.materializers import PandasMaterializer
+
+    # Formula.get_model_matrix ignores drop_rows when the formula has two sides.
+    builder = PandasMaterializer(pd.DataFrame(_with_aliases(table), table.index), context)
+    with _failures_named(restore):
+        return builder.get_model_matrix(formula, drop_rows=set(map(int, drop)))
+
+
+def _context(labels: pd.Index, scope: Mapping[str, Any], panel: Functions | None = None) -> Any:
+    from formulaic.transforms import TRANSFORMS
+
+    tools = TRANSFORMS | {n: _within_domain(n, labels) for n in ("log", "log2", "log10", "sqrt")}
+    if panel is not None:
+        tools |= {n: _skipping_missing(tools[n]) for n in ("center", "scale", "standardize")}
+        tools |= panel
+    return tools | {_CALL + name: tool for name, tool in (vars(builtins) | tools).items()} | scope
+
+
+@contextmanager
+def _failures_named(restore: Callable[[Any], str]) -> Iterator[None]:
+    try:
+        # Otherwise np.log(-1) would pass as a missing value.
+        with np.errstate(invalid="raise", divide="ignore", over="ignore"):
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:  # a term is arbitrary code
+        ours = [cause for cause in (error, error.__cause__) if isinstance(cause, InputError)]
+        message = ours[0] if ours else f"Cannot evaluate the formula: {error}"
+        raise InputError(restore(message)) from None
+
+
+def _given_only(known: pd.Series, function: Callable[..., Any]) -> Callable[..., Any]:
+    """Pass `function` a missing value wherever its argument was computed from one."""
+
+    def masked(x: Any, *options: Any, **keywords: Any) -> Any:
+        metadata = getattr(x, "__formulaic_metadata__", None)
+        if metadata is not None and metadata.kind.value == "categorical":
+            raise InputError("Put C() on the outside, as in C(lag(x)).")
+        if np.shape(x) == known.shape:
+            x = x if isinstance(x, pd.Series) else pd.Series(np.asarray(x))
+            x = (x.astype(float) if x.dtype.kind == "b" else x).where(known)
+        return function(x, *options, **keywords)
+
+    return masked
+
+
+def _skipping_missing(transform: Callable[..., Any]) -> Callable[..., Any]:
+    def function(x: Any, *options: Any, **keywords: Any) -> pd.Series:
+        values = pd.Series(np.asarray(x, dtype=float))
+        known = values.dropna()
+        result = np.asarray(transform(known, *options, **keywords))
+        return pd.Series(result, known.index).reindex(values.index)
+
+    return function
+
+
+def _within_domain(name: str, labels: pd.Index) -> Callable[[Any], Any]:
+    def function(values: Any) -> Any:
+        if not isinstance(values, pd.Series):
+            return getattr(np, name)(values)
+        rows = labels[values.index]
+        numbers = as_floats(values.set_axis(rows), values.name)
+        outside = numbers < 0 if name == "sqrt" else numbers <= 0
+        if outside.any():
+            raise InputError(
+                f"{name}({values.name or '...'}) is infinite or undefined in rows "
+                f"{first_few(rows[outside])}, where the value is not positive. "
+                "Remove those rows or use another transformation."
+            )
+        return pd.Series(getattr(np, name)(numbers), index=values.index, name=values.name)
+
+    return function

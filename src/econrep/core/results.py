@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_number
+from econrep.core.escaping import latex_table, latex_text
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +33,16 @@ class Summary:
             parts.append("\n".join(fill(note, 80) for note in self.notes))
         return "\n\n".join(parts)
 
+    def as_latex(self) -> str:
+        """Return the summary as a LaTeX table. It needs the package booktabs."""
+        facts = "; ".join(f"{name}: {_text(value)}" for name, value in self.facts.items())
+        table = "" if self.table is None else latex_table(_formatted(self.table))
+        below = "".join(f"\\par {latex_text(line)}\n" for line in (facts, *self.notes))
+        return (
+            f"\\begin{{table}}\n\\caption{{{latex_text(self.title)}}}\n"
+            f"\\begin{{center}}\n{table}\\end{{center}}\n\\footnotesize\n{below}\\end{{table}}\n"
+        )
+
     def _repr_html_(self) -> str:
         facts = " · ".join(
             f"{escape(name)}: <b>{escape(_text(value))}</b>" for name, value in self.facts.items()
@@ -45,8 +56,17 @@ class Summary:
         )
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
-    """Base of the results. Declare each as ``@dataclass(frozen=True, repr=False, eq=False)``."""
+    """Base of the results. Declare each as ``@dataclass(frozen=True, repr=False, eq=False)``.
+
+    Attributes
+    ----------
+    notes : sequence of str
+        What the summary says under its table, every warning of the call included.
+    """
+
+    notes: Sequence[str] = field(default=(), kw_only=True)
 
     @abstractmethod
     def tidy(self) -> pd.DataFrame:
@@ -63,9 +83,32 @@ class Result(ABC):
         return self.summary()._repr_html_()
 
 
+class Tabulable:
+    """Lets ``maketables.ETable`` show a result that has `tidy()`, `outcome` and `nobs`."""
+
+    @property
+    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
+        names = {"estimate": "b", "std_error": "se", "pvalue": "p"}
+        table = self.tidy().rename(columns=names | {"lower": "ci95l", "upper": "ci95u"})
+        return table.assign(t=table["b"] / table["se"])
+
+    @property
+    def __maketables_depvar__(self: Any) -> str:
+        return self.outcome
+
+    def __maketables_stat__(self: Any, key: str) -> Any:
+        return self.nobs if key == "N" else None
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N"]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class RegressionResult(Result):
+class RegressionResult(Tabulable, Result):
     """Coefficients with their standard errors.
+
+    Each regression adds `outcome`, `formula`, `resid`, `df_resid` and `cov_params()`.
 
     Attributes
     ----------

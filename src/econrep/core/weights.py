@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from econrep.core.checks import from_polars
 from econrep.core.errors import InputError, counted, first_few, warn
 
 
@@ -22,7 +23,7 @@ def read_weights(weights: Any) -> Weights:
     """Accept a libpysal W or Graph, a SciPy sparse matrix, an array or a DataFrame."""
     if isinstance(weights, Weights):
         return weights
-    labels = None
+    labels, weights = None, square_from_polars(weights)
     if isinstance(weights, pd.DataFrame):
         weights, labels = columns_like_rows(weights), weights.index
     elif hasattr(weights, "unique_ids"):  # libpysal Graph; importing libpysal takes seconds
@@ -121,6 +122,18 @@ def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
 def _as_text(label: Any) -> str:
     """One missing value, or a shapefile, is enough to turn whole-number ids into floats."""
     return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
+
+
+def square_from_polars(matrix: Any) -> Any:
+    """A polars matrix has no row labels: take them from its first column, or from its header."""
+    frame = from_polars(matrix)
+    if frame is matrix or frame.ndim != 2:
+        return frame
+    if frame.shape[1] == len(frame) + 1:
+        return frame.set_index(frame.columns[0])
+    if frame.shape[1] != len(frame) or frame.columns[0] == "column_0":
+        return frame.to_numpy()
+    return frame.set_axis(frame.columns)
 
 
 def columns_like_rows(frame: pd.DataFrame, what: str = "weights") -> pd.DataFrame:

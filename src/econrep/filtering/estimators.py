@@ -120,7 +120,7 @@ def mi_lasso(
         spatial_component=_on_map(sample, rotated, lasso.gamma),
         post=post,
         _title=f"Moran's I Lasso: {sample.design.outcome}",
-        _notes=(*sample.notes, *notes),
+        notes=(*sample.notes, *notes),
     )
 
 
@@ -237,7 +237,7 @@ def moran_test(
         variance=float(moran.sd * usual_scale) ** 2,
         nobs=n,
         n_dropped=sample.design.n_dropped,
-        _notes=sample.notes,
+        notes=sample.notes,
     )
 
 
@@ -287,7 +287,7 @@ def _after_selection(
         naive_params=None,
         post=None,
         _title=f"{title}: {sample.design.outcome}",
-        _notes=(*sample.notes, _AFTER_SELECTION if fit.df > 0 else no_df),
+        notes=(*sample.notes, _AFTER_SELECTION if fit.df > 0 else no_df),
     )
 
 

@@ -8,14 +8,15 @@ Cross-validation solves millions of these, each in a few microseconds, hence Num
 """
 
 import numpy as np
-from numba import njit
+
+from econrep.core.compiled import compiled
 
 # Lets a Newton step exist when so many rows are outliers that the rest have lost rank.
 _RIDGE = 1e-11
 _GRADIENT_TOLERANCE = 1e-10
 
 
-@njit(cache=True)
+@compiled()
 def solve_huber(
     columns: np.ndarray,
     thresholds: np.ndarray,
@@ -59,12 +60,12 @@ def solve_huber(
     return False
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _side(residual: float, threshold: float) -> int:
     return int(residual > threshold) - int(residual < -threshold)
 
 
-@njit(cache=True)
+@compiled()
 def _update_sides(
     columns: np.ndarray,
     thresholds: np.ndarray,
@@ -87,7 +88,7 @@ def _update_sides(
         side[j] = new
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _solve_ridge(gram: np.ndarray, factor: np.ndarray, right: np.ndarray) -> None:
     """Cholesky in place: at these sizes a call to LAPACK costs more than the arithmetic."""
     p = len(right)
@@ -110,7 +111,7 @@ def _solve_ridge(gram: np.ndarray, factor: np.ndarray, right: np.ndarray) -> Non
             right[c] -= factor[a, c] * right[a]
 
 
-@njit(cache=True, fastmath={"reassoc", "contract", "nsz"})
+@compiled(fastmath={"reassoc", "contract", "nsz"})
 def _step_length(residual: np.ndarray, change: np.ndarray, thresholds: np.ndarray) -> float:
     """Minimise the loss along a step. Its slope is piecewise linear, so Newton ends exactly."""
     low, high, length = 0.0, np.inf, 1.0
@@ -135,7 +136,7 @@ def _step_length(residual: np.ndarray, change: np.ndarray, thresholds: np.ndarra
     return length
 
 
-@njit(cache=True)
+@compiled()
 def solve_folds(
     columns: np.ndarray,
     thresholds: np.ndarray,

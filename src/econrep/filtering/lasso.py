@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from econrep.core.errors import warn
+from econrep.core.linalg import residualise
 from econrep.filtering.spectrum import leverage, orthonormal, redundant, spans
 
 # Below this share of the largest residual, a threshold is lost in rounding. The selected set has
@@ -92,9 +93,9 @@ def cross_validate(
     n, k = x.shape
     basis = orthonormal(x)
     ones = vectors.sum(axis=0)
-    means = (ones - basis @ (basis.T @ ones)) / n
+    means = residualise(basis, ones) / n
     spread = np.sqrt(np.maximum((1 - leverage(basis)) / n - means**2, 1e-30))
-    residual = y - basis @ (basis.T @ y)
+    residual = residualise(basis, y)
     unit = np.abs(residual).max()
     sizes = np.bincount(fold)
 

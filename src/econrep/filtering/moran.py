@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from econrep.core.linalg import residualise
+
 
 class Moran(NamedTuple):
     """I = u'Wu / u'u, without the factor n / S0, which cancels in `z`."""
@@ -20,14 +22,14 @@ class Moran(NamedTuple):
 
 def residual_moran(weights: Any, basis: np.ndarray, y: np.ndarray) -> Moran:
     """From symmetric sparse weights and an orthonormal basis of the regressors."""
-    residual = y - basis @ (basis.T @ y)
+    residual = residualise(basis, y)
     traces = weights.diagonal().sum(), weights.power(2).sum()
     return _standardised(residual, weights @ residual, basis, weights @ basis, *traces)
 
 
 def rotated_moran(values: np.ndarray, basis: np.ndarray, y: np.ndarray, deleted: int = 0) -> Moran:
     """The same from the eigenvalues and rotated data, in which `deleted` rows are all zero."""
-    residual = y - basis @ (basis.T @ y)
+    residual = residualise(basis, y)
     lagged_basis = values[:, None] * basis
     traces = values.sum(), values @ values
     return _standardised(residual, values * residual, basis, lagged_basis, *traces, deleted)

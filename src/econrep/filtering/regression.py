@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from econrep.core.errors import InputError
+from econrep.core.linalg import residualise, row_lengths
 from econrep.filtering.spectrum import orthonormal
 
 COV_TYPES = ("HC1", "HC0", "nonrobust")
@@ -26,15 +27,15 @@ def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors:
         )
     influence = np.linalg.solve(triangle, basis.T)
     beta = influence @ y
-    residual = y - basis @ (basis.T @ y)
+    residual = residualise(basis, y)
     if df < 1:
         return Fit(beta, np.full(len(beta), np.nan), df)
     if cov_type == "nonrobust":
-        return Fit(beta, _lengths(influence) * _lengths(residual[None]) / np.sqrt(df), df)
+        return Fit(beta, row_lengths(influence) * row_lengths(residual[None]) / np.sqrt(df), df)
     # Heteroskedasticity belongs to places, so the sandwich is formed on the map.
     on_map = np.vstack([influence, residual]) @ vectors.T
     correction = np.sqrt(len(y) / df) if cov_type == "HC1" else 1.0
-    return Fit(beta, correction * _lengths(on_map[:-1] * on_map[-1]), df)
+    return Fit(beta, correction * row_lengths(on_map[:-1] * on_map[-1]), df)
 
 
 def post_selection(
@@ -73,16 +74,10 @@ def invariant_regression(
 
 def residual_sd(x: np.ndarray, y: np.ndarray) -> float:
     basis = orthonormal(x)
-    return float(_lengths((y - basis @ (basis.T @ y))[None])[0] / np.sqrt(len(y) - x.shape[1]))
+    return float(row_lengths(residualise(basis, y)[None])[0] / np.sqrt(len(y) - x.shape[1]))
 
 
 def project_off(rotated: np.ndarray, selected: np.ndarray) -> np.ndarray:
     result = rotated.copy()
     result[selected] = 0
     return result
-
-
-def _lengths(rows: np.ndarray) -> np.ndarray:
-    """Euclidean norms that neither overflow nor underflow at extreme scales."""
-    unit = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
-    return unit * np.linalg.norm(rows / unit[:, None], axis=1)

@@ -49,7 +49,6 @@ class FilterResult(RegressionResult):
     naive_params: pd.Series | None
     post: "FilterResult | None"
     _title: str
-    _notes: tuple[str, ...]
 
     def _degrees_of_freedom(self) -> float:
         return self.df_resid
@@ -65,7 +64,7 @@ class FilterResult(RegressionResult):
             "Standard errors": self.cov_type,
         }
         known = {name: value for name, value in facts.items() if value is not None}
-        return Summary(self._title, known, self.tidy(), self._notes)
+        return Summary(self._title, known, self.tidy(), self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -91,7 +90,6 @@ class MoranResult(Result):
     variance: float
     nobs: int
     n_dropped: int
-    _notes: tuple[str, ...]
 
     def tidy(self) -> pd.DataFrame:
         """Return the test as one row."""
@@ -107,4 +105,4 @@ class MoranResult(Result):
     def summary(self) -> Summary:
         """Return the result laid out for reading."""
         facts = {"Observations": self.nobs, "Rows dropped": self.n_dropped}
-        return Summary("Moran test of OLS residuals", facts, self.tidy(), self._notes)
+        return Summary("Moran test of OLS residuals", facts, self.tidy(), self.notes)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from econrep.core.linalg import residualise
+
 # Eigenvalues closer than this, relative to the largest, are one repeated eigenvalue.
 _TIE = 1e-10
 
@@ -70,7 +72,7 @@ def leverage(basis: np.ndarray) -> np.ndarray:
 
 def spans(x: np.ndarray, column: np.ndarray) -> bool:
     basis = orthonormal(x)
-    return bool(np.linalg.norm(column - basis @ (basis.T @ column)) < 1e-8 * np.linalg.norm(column))
+    return bool(np.linalg.norm(residualise(basis, column)) < 1e-8 * np.linalg.norm(column))
 
 
 def redundant(basis: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from econrep.core.linalg import residualise
 from econrep.filtering.moran import rotated_moran
 from econrep.filtering.spectrum import leverage, orthonormal
 
@@ -32,7 +33,7 @@ def forward_steps(
         open_rows = np.flatnonzero(candidates & (free > 1e-10))
         if not len(open_rows):
             return
-        residual = y - basis @ (basis.T @ y)
+        residual = residualise(basis, y)
         lagged = values * residual
         q, r = basis[open_rows], residual[open_rows]
         shift = r / free[open_rows]

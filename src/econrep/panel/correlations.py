@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from econrep.core.checks import check_size
-from econrep.panel.grid import magnitude
+from econrep.core.linalg import magnitude
 
 MAX_PAIRWISE_UNITS = 50_000
 _BLOCK = 250_000

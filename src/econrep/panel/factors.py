@@ -8,10 +8,11 @@ import pandas as pd
 
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.linalg import magnitude
 from econrep.core.results import RegressionResult, Result, Summary
 from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
-from econrep.panel.grid import fit_usable_units, labelled, magnitude, read_series, sample_facts
+from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
 from econrep.panel.least_squares import UnitFits, fit_units, period_means
 
 

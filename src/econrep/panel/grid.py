@@ -55,12 +55,6 @@ def labelled(values: np.ndarray, used: np.ndarray, keys: PanelIndex, name: str) 
     return pd.Series(values[used], index=index, name=name)
 
 
-def magnitude(values: np.ndarray, axis: int | tuple[int, ...] | None = None) -> np.ndarray:
-    """A power of two to divide by, so that squares neither overflow nor vanish."""
-    largest = np.fmax.reduce(np.abs(values), axis=axis, keepdims=True, initial=0.0)
-    return np.ldexp(1.0, np.frexp(largest)[1] - 1)
-
-
 def fit_usable_units(
     fit: Callable[[np.ndarray], tuple[Fit, Mapping[str, np.ndarray]]],
     units: pd.Index,

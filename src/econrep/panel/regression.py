@@ -10,16 +10,11 @@ import pandas as pd
 from econrep.core.checks import as_frame, check_choice, check_integer
 from econrep.core.design import INTERCEPT, Design, build_design
 from econrep.core.errors import InputError, counted
+from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.results import RegressionResult, Summary
 from econrep.panel import estimators
-from econrep.panel.grid import (
-    check_grid_size,
-    fit_usable_units,
-    labelled,
-    magnitude,
-    sample_facts,
-)
+from econrep.panel.grid import check_grid_size, fit_usable_units, labelled, sample_facts
 from econrep.panel.least_squares import (
     COLLINEAR,
     UnitFits,

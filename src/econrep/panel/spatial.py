@@ -8,9 +8,10 @@ import pandas as pd
 
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError, first_few
+from econrep.core.linalg import magnitude
 from econrep.core.results import RegressionResult, Summary
 from econrep.core.weights import aligned_weights
-from econrep.panel.grid import magnitude, read_series, sample_facts
+from econrep.panel.grid import read_series, sample_facts
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer
 from econrep.core.errors import InputError, counted
+from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
 from econrep.panel.cadf import LEVELS, Layout, lower_tail, simulate_cips
-from econrep.panel.grid import fit_usable_units, labelled, magnitude, read_series, sample_facts
+from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
 from econrep.panel.least_squares import UnitFits
 
 _TERMS = {"n": "none", "c": "intercept", "ct": "intercept and trend"}

@@ -13,7 +13,7 @@ from IPython.display import display
 
 from econrep.core.escaping import as_text, fixed, has_row_labels
 from econrep.replication.scorecard import count_statuses
-from econrep.replication.style import RC
+from econrep.replication.style import STYLE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ def use_style() -> None:
     import matplotlib.pyplot as plt
 
     plt.switch_backend(plt.get_backend())  # starting a notebook's backend resets some settings
-    plt.rcParams.update(RC)
+    plt.style.use(STYLE)
 
 
 def say(text: str) -> None:

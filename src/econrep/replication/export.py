@@ -9,7 +9,7 @@ from econrep.core.escaping import csv_text, latex_table
 from econrep.replication.atomic import write_atomically
 from econrep.replication.paper import Paper
 from econrep.replication.store import Store
-from econrep.replication.style import RC
+from econrep.replication.style import STYLE
 
 
 def export_exhibits(paper: Paper, store: Store, folder: Path) -> list[Path]:
@@ -20,7 +20,7 @@ def export_exhibits(paper: Paper, store: Store, folder: Path) -> list[Path]:
     for exhibit in paper.exhibits:
         if exhibit.make is None:
             continue
-        with plt.rc_context(RC):
+        with plt.style.context(STYLE):
             made = exhibit.make(store)
             if isinstance(made, pd.DataFrame):
                 files[folder / f"{exhibit.name}.csv"] = csv_text(made).encode()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from econrep.replication.scorecard import Score, scorecard
 from econrep.replication.store import Store
+from econrep.replication.stress import StressTest
 from econrep.replication.study import Study
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Exhibit:
     title : str
         What it shows.
     section : str
-        The heading in the chapter under which it stands.
+        The heading in the chapter, or in its appendix, under which it stands.
     make : callable or None
         Builds it from stored results and shipped data. None if it is not reproduced, and `title`
         then says why.
@@ -45,7 +46,7 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Paper:
-    """A replicated paper. `id` names its folders and its chapter."""
+    """A replicated paper. `id` names its folders; `studies` includes ``stress.study``."""
 
     id: str
     title: str
@@ -53,6 +54,7 @@ class Paper:
     studies: Sequence[Study]
     scores: Callable[[Store], Iterable[Score]]
     exhibits: Sequence[Exhibit]
+    stress: StressTest = None  # type: ignore[assignment]
 
     def scorecard(self, store: Store | None = None) -> pd.DataFrame:
         return scorecard(self.id, self.scores(store or Store()))

@@ -13,7 +13,10 @@ from econrep.replication.study import Cell, Study, describe, run_job
 def rerun(
     study: Study, cells: Sequence[Cell], replications: int, store: Store | None = None
 ) -> pd.DataFrame:
-    """Recompute the first replications of some cells, and raise unless the stored rows agree."""
+    """Recompute the first replications of some cells, and raise unless the stored rows agree.
+
+    With all of the replications, the rows that pool them are compared too.
+    """
     stored = (store or Store()).load(study)
     inputs = study.load_inputs()
     size = study.size(replications)
@@ -21,7 +24,7 @@ def rerun(
     for cell in cells:
         fresh = run_job(study.run, study.job(cell, size, inputs))
         old = stored[(stored[list(cell)] == pd.Series(cell, dtype=object)).all(axis=1)]
-        if study.replications is not None:
+        if size != study.size(None):
             fresh, old = (rows[rows["replication"].between(0, size - 1)] for rows in (fresh, old))
         if len(fresh) != len(old) or fresh.empty:
             problem = f"has {len(fresh)} rows where {len(old)} are stored"

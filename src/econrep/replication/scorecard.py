@@ -2,23 +2,43 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import pandas as pd
 
 STATUSES = {
-    "exact": "equal at the printed precision",
+    "exact": "equal at the printed precision, from the same data or the same random draws",
     "close": "within a tolerance derived from Monte Carlo error or from the authors' own spread",
-    "explained": "different, and the chapter demonstrates why",
+    "explained": "different, by a cause that predicts the published value from ours",
     "differs": "different, cause unknown",
     "unavailable": "the published value could not be obtained or read",
 }
+SOURCES = {
+    "paper": "read in a paper",
+    "figure": "read from a figure",
+    "log": "printed in the authors' logs or notebooks",
+    "computed": "computed by us from the authors' files",
+}
 COLUMNS = [
     *("paper", "table", "cell", "published", "reproduced"),
-    *("decimals", "tolerance", "status", "note"),
+    *("decimals", "tolerance", "status", "note", "source", "repeats"),
 ]
 # Room for binary rounding only, when a value sits on the edge of a limit.
 _SLACK = 1 + 1e-9
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why two numbers differ, with the published value that it predicts from ours.
+
+    `predicted` must be computed from our value, so that a wrong value of ours makes it wrong too.
+    `tolerance` and `rule` are as in `Score`, for the gap that the cause leaves.
+    """
+
+    text: str
+    predicted: float
+    tolerance: float = 0.0
+    rule: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,8 +57,14 @@ class Score:
         The largest gap that counts as close, beyond the half unit that printing hides.
     rule : str
         Where the tolerance comes from.
-    cause : str
-        Why the two would differ. Give it only where the chapter demonstrates it.
+    source : str
+        Where we had the published value from: one of `SOURCES`.
+    repeats : str
+        The `address` of the row that this one merely repeats.
+    independent : bool
+        The two come from different random draws, so that even equal digits are only close.
+    nuisance : bool
+        A by-product, such as an eigenvector's coefficient, which the headline leaves out.
     """
 
     table: str
@@ -49,24 +75,55 @@ class Score:
     decimals: int
     tolerance: float = 0.0
     rule: str = ""
-    cause: str = ""
+    cause: Cause | str | None = None
     note: str = ""
+    _: KW_ONLY
+    source: str = ""
+    repeats: str = ""
+    independent: bool = False
+    nuisance: bool = False
 
     def __post_init__(self) -> None:
-        if self.tolerance and not self.rule:
-            raise ValueError(f"The tolerance of {self.table}, {self.row} has no stated rule.")
+        for owner in (self, self.cause):
+            if isinstance(owner, Score | Cause) and owner.tolerance and not owner.rule:
+                raise ValueError(f"A tolerance of {self.address} has no stated rule.")
+
+    @property
+    def cell(self) -> str:
+        return " | ".join(filter(None, [self.row, self.column]))
+
+    @property
+    def address(self) -> str:
+        return f"{self.table}: {self.cell}"
 
     @property
     def status(self) -> str:
         if math.isnan(self.published):
             return "unavailable"
-        gap = 0.0 if self.reproduced == self.published else abs(self.reproduced - self.published)
-        rounding = 0.5 * 10.0**-self.decimals
-        if gap <= rounding * _SLACK:
+        if self._within(self.reproduced, 0.0) and not self.independent:
             return "exact"
-        if gap <= (rounding + self.tolerance) * _SLACK:
+        if self._within(self.reproduced, self.tolerance):
             return "close"
-        return "explained" if self.cause and not math.isnan(gap) else "differs"
+        if isinstance(self.cause, str):
+            return "explained" if self.cause and not math.isnan(self.reproduced) else "differs"
+        if self.cause and self._within(self.cause.predicted, self.cause.tolerance):
+            return "explained"
+        return "differs"
+
+    @property
+    def reason(self) -> str:
+        """What the scorecard says of the status."""
+        if self.status == "explained" and isinstance(self.cause, Cause):
+            cause = self.cause
+            margin = f" ± {cause.tolerance:.2g} ({cause.rule})" if cause.tolerance else ""
+            return f"{cause.text}; that predicts {cause.predicted:.{self.decimals}f}{margin}"
+        if self.status == "explained":
+            return str(self.cause)
+        return {"close": self.rule, "differs": "cause unknown"}.get(self.status, "")
+
+    def _within(self, ours: float, tolerance: float) -> bool:
+        gap = 0.0 if ours == self.published else abs(ours - self.published)
+        return gap <= (0.5 * 10.0**-self.decimals + tolerance) * _SLACK
 
 
 def unavailable_table(table: str, note: str) -> Score:
@@ -75,23 +132,22 @@ def unavailable_table(table: str, note: str) -> Score:
 
 
 def scorecard(paper: str, scores: Iterable[Score]) -> pd.DataFrame:
-    """Return `COLUMNS`, and the ``row`` and ``column`` that ``cell`` is made from."""
-    records = []
-    for score in scores:
-        unknown = "" if score.note else "cause unknown"
-        reason = {"close": score.rule, "explained": score.cause, "differs": unknown}.get(
-            score.status
-        )
-        records.append(
-            asdict(score)
-            | {
-                "paper": paper,
-                "cell": " | ".join(filter(None, [score.row, score.column])),
-                "status": score.status,
-                "note": "; ".join(filter(None, [reason, score.note])),
-            }
-        )
-    card = pd.DataFrame(records, columns=[*COLUMNS, "row", "column"])
+    """Return `COLUMNS`, the ``row`` and ``column`` that make ``cell``, and ``headline``."""
+    records = [
+        vars(score)
+        | {
+            "paper": paper,
+            "cell": score.cell,
+            "status": score.status,
+            "note": "; ".join(filter(None, [score.reason, score.note])),
+            "headline": not (score.repeats or score.nuisance or score.source == "computed")
+            and score.status != "unavailable",
+        }
+        for score in scores
+    ]
+    card = pd.DataFrame(records, columns=[*COLUMNS, "row", "column", "headline"])
+    if stray := set(card["repeats"]) - {"", *(card["table"] + ": " + card["cell"])}:
+        raise ValueError(f"{paper} repeats {min(stray)!r}, which it does not score.")
     repeated = card[card.duplicated(["table", "cell"])]
     if len(repeated):
         raise ValueError(f"{paper} scores {repeated[['table', 'cell']].iloc[0].to_list()} twice.")

@@ -92,13 +92,26 @@ class Store:
             }
         )
 
+    def borrows(self, study: Study) -> bool:
+        """Whether the shipped results stand in: for a long study, or in an older release's run."""
+        path = self.path(study, ".json")
+        if path.exists() or self.folder == SHIPPED_FOLDER:
+            return False
+        return study.long or any(map(_from_another_release, path.parent.glob("*.json")))
+
     def _holding(self, study: Study) -> "Store":
-        """An ordinary run leaves the long studies out; the shipped ones then stand in."""
-        return Store() if study.long and not self.path(study, ".json").exists() else self
+        return Store() if self.borrows(study) else self
 
     def _error(self, study: Study, problem: str) -> StoreError:
         command = f"econrep simulate {study.paper} --out {self.folder}" + " --long" * study.long
         return StoreError(f"{problem}. To compute the results, run: {command}")
+
+
+def _from_another_release(manifest: Path) -> bool:
+    try:
+        return json.loads(manifest.read_bytes())["versions"]["econrep"] != __version__
+    except (ValueError, KeyError, TypeError):
+        return False
 
 
 def to_parquet(rows: pd.DataFrame) -> bytes:

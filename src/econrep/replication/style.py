@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from cycler import cycler
-
-from econrep.core.plotting import BLACK, GREY, PALETTE, SEQUENTIAL
+from econrep.core.plotting import BLACK, GREY
 
 WIDTH = 7.2
 """Inches across the text of a page."""
@@ -15,27 +13,11 @@ PUBLISHED: dict[str, Any] = {"linestyle": "", "marker": "o", "markerfacecolor": 
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "zorder": 0}
 """A nominal level, a true value or zero."""
 
-RC: dict[Any, Any] = {
-    "figure.figsize": (WIDTH, 3.6),
-    "figure.dpi": 100,
-    "figure.constrained_layout.use": True,
-    "figure.facecolor": "white",
-    "font.size": 9.5,
-    "text.color": BLACK,
-    "axes.prop_cycle": cycler(color=PALETTE),
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#555555",
-    "axes.titlesize": 9.5,
-    "axes.titleweight": "bold",
-    "axes.titlelocation": "left",
-    "lines.linewidth": 1.6,
-    "lines.markersize": 4.5,
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-    "image.cmap": SEQUENTIAL,
-    "pdf.fonttype": 42,
-}
+STYLE: Any = (
+    "econrep.style",
+    {"figure.figsize": (WIDTH, 3.6), "figure.dpi": 100, "font.size": 9.5},
+)
+"""For the wider figures of the appendices and of `econrep replicate`."""
 
 
 def panels(columns: int, height: float, rows: int = 1, **options: Any) -> tuple[Any, Any]:

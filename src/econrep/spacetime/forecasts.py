@@ -5,7 +5,7 @@ import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_integer, check_size, require_columns
 from econrep.core.errors import InputError, counted, first_few
-from econrep.core.panel_index import time_codes
+from econrep.core.times import time_codes
 from econrep.spacetime.dynamics import propagate
 from econrep.spacetime.layout import Layout, constant_regressors, read_future, read_observed
 from econrep.spacetime.problem import Fit

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from econrep.core.compiled import compiled
+
 # Added, in proportion, to the diagonal of a row's products, so that collinear sites still give
 # a step. The step is taken from the exact gradient, so the solution is unchanged.
 _RIDGE = 1e-13
@@ -18,7 +20,7 @@ _SLACK = 1e-12
 # Wrappers that are never called would only lengthen the compilation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_entry, _helper = njit(cache=True, **_OPTIONS), njit(**_INTERNAL)
+_entry, _helper = compiled(**_OPTIONS), njit(**_INTERNAL)
 
 
 @_entry

@@ -8,17 +8,11 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_frame, check_choice, check_size
-from econrep.core.design import Design, build_design, new_regressors
+from econrep.core.design import Design, build_design, check_reusable, known_columns, new_columns
 from econrep.core.errors import InputError, counted, first_few
-from econrep.core.formula import check_reusable, variables
-from econrep.core.panel_index import PanelIndex, panel_index, time_codes
+from econrep.core.panel_index import PanelIndex, panel_index
+from econrep.core.times import time_codes
 from econrep.spacetime.moments import Sample
-from econrep.spacetime.terms import (
-    complete_rows,
-    has_categories,
-    known_terms,
-    outcome_spec,
-)
 
 MAX_SITES = 500
 _MAX_SUMS = 30_000_000
@@ -60,8 +54,8 @@ def read_panel(
     _check_coverage(index)
     design = build_design(formula, frame)
     check_sums(len(index.units), lags, len(design.terms))
-    outcome = outcome_spec(formula, frame)
-    y = _by_period(index, known_terms(outcome, frame)[:, 0] if design.n_dropped else design.y)
+    outcome = design.left
+    y = _by_period(index, known_columns(outcome, frame)[:, 0] if design.n_dropped else design.y)
     x = _by_period(index, _regressors(design, frame, missing))
     absent = np.isnan(y) | np.isnan(x).any(axis=2)
     _check_absences(index, absent, missing)
@@ -74,15 +68,15 @@ def read_panel(
         n_dropped = int(absent.any(axis=1)[index.period].sum())
         times = _with_all_lags(~absent.any(axis=1), clock, lags)
     used = np.isin(index.clock, clock[times])[index.period]
-    if has_categories(design) and 0 < used[design.rows].sum() < len(design.rows):
+    if design.right.categories and 0 < used[design.rows].sum() < len(design.rows):
         # A level seen only in periods that serve as lags, or are dropped, has no coefficient.
         narrow = build_design(formula, frame.iloc[design.rows[used[design.rows]]])
         if narrow.terms != design.terms:
             design, rows = narrow, np.full((len(frame), len(narrow.terms)), np.nan)
-            rows[used] = known_terms(design.spec, frame[used])
+            rows[used] = known_columns(design.right, frame[used])
             x = _by_period(index, rows)
             x = _interpolate(x, index.clock) if missing == "interpolate" else x
-    sides = outcome, design.spec, variables(design.spec.formula, frame, {})
+    sides = outcome, design.right, design.right.variables
     past = index.periods, _recent(y, clock, lags)
     layout = Layout(index.units, design.terms, *sides, entity, time, *past, n_dropped, n_filled)
     return Sample(y, x, lags, times), layout
@@ -102,13 +96,15 @@ def check_sums(n: int, lags: int, k: int) -> None:
 def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample, pd.Index]:
     """A new panel of the fitted sites, and the periods that can be predicted from it."""
     frame, index = _same_sites(layout, data)
-    y = _by_period(index, known_terms(layout.outcome, frame)[:, 0] if lags else np.ones(len(frame)))
+    y = _by_period(
+        index, known_columns(layout.outcome, frame)[:, 0] if lags else np.ones(len(frame))
+    )
     # A period needs its regressors and the outcomes before it, but not its own outcome.
     clock = _steps_after_sample(layout, index)
     times = _with_all_lags(~np.isnan(y).any(axis=1), clock, lags, np.ones(len(clock), bool))
     rows = np.full((len(frame), len(layout.terms)), np.nan)
     if (used := np.isin(index.period, times)).any():
-        rows[used] = known_terms(layout.spec, frame[used])
+        rows[used] = known_columns(layout.spec, frame[used])
     x = _by_period(index, rows)
     times = times[~np.isnan(x[times]).any(axis=(1, 2))]
     if not len(times):
@@ -123,7 +119,7 @@ def read_observed(layout: Layout, data: pd.DataFrame, lags: int) -> tuple[Sample
 def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:
     """Regressors by period and site. If `follows`, they must start where the sample ended."""
     frame, index = _same_sites(layout, data)
-    x = _by_period(index, new_regressors(layout.spec, frame))
+    x = _by_period(index, new_columns(layout.spec, frame))
     present = _by_period(index, np.ones(len(frame)))
     if np.isnan(present).any():
         raise InputError(f"The future data lack the rows {_cells(index, np.isnan(present))}.")
@@ -147,13 +143,13 @@ def constant_regressors(layout: Layout) -> np.ndarray:
             f"A forecast needs future values of {first_few(sorted(needed))}. "
             "Pass them as data=, with a row for each site and period."
         )
-    return new_regressors(layout.spec, pd.DataFrame({site: layout.sites}))
+    return new_columns(layout.spec, pd.DataFrame({site: layout.sites}))
 
 
 def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, PanelIndex]:
     if layout.spec is None:
         raise InputError("A fit to moments has no formula to read data with; use history=.")
-    check_reusable(layout.spec.formula)
+    check_reusable(layout.spec)
     frame = as_frame(data)
     keys = layout.sites.name, layout.periods.name
     by_name = layout.entity is None and all(key in frame for key in keys)
@@ -186,9 +182,11 @@ def _regressors(design: Design, frame: pd.DataFrame, missing: str) -> np.ndarray
     if not design.n_dropped:
         return design.x
     if missing != "interpolate":
-        return complete_rows(design, len(frame))
+        x = np.full((len(frame), len(design.terms)), np.nan)
+        x[design.rows] = design.x
+        return x
     try:
-        return known_terms(design.spec, frame)
+        return known_columns(design.right, frame)
     except InputError as error:
         raise InputError(f"Cannot fill the incomplete rows; try missing='drop'. {error}") from None
 

@@ -106,7 +106,7 @@ def best_arm(
         reference=None if base is None else table.index.to_list()[base],
         nobs=int(nobs.sum()),
         n_dropped=len(data) - int(nobs.sum()),
-        _notes=(*result._notes, *_cautions(table)),
+        notes=(*result.notes, *_cautions(table)),
     )
 
 

@@ -1,6 +1,6 @@
 """What inference on a winner returns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +57,6 @@ class WinnerResult(Result):
     unbiased: bool
     _bounds: np.ndarray
     _ranking: np.ndarray
-    _notes: Sequence[str]
     reference: Hashable | None = None
     nobs: int | None = None
     n_dropped: int = 0
@@ -80,7 +79,7 @@ class WinnerResult(Result):
         }
         shown = {name: value for name, value in facts.items() if value is not None}
         advice = "Only the conventional row ignores how the winner was chosen."
-        return Summary("Inference on the winner", shown, self.tidy(), [advice, *self._notes])
+        return Summary("Inference on the winner", shown, self.tidy(), [advice, *self.notes])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -174,5 +173,5 @@ def single_result(
         unbiased=unbiased,
         _bounds=limits,
         _ranking=np.argsort(-merit, kind="stable"),
-        _notes=tuple(notes),
+        notes=tuple(notes),
     )

@@ -4,8 +4,8 @@ The published digits depend on that stopping point. Everything else uses the exa
 """
 
 import numpy as np
-from numba import njit
 
+from econrep.core.compiled import compiled
 from econrep.filtering.lasso import Lasso
 
 _THRESHOLD = 1e-7
@@ -27,7 +27,7 @@ def glmnet_lasso(x: np.ndarray, y: np.ndarray, ones: np.ndarray, penalty: float)
     return Lasso(coefficients[:k], coefficients[k:])
 
 
-@njit(cache=True)
+@compiled()
 def _descend(
     x: np.ndarray, residual: np.ndarray, constant: np.ndarray, norms: np.ndarray, threshold: float
 ) -> np.ndarray:

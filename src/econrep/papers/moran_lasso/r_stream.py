@@ -1,8 +1,9 @@
 """R's default random numbers, so that we simulate on the authors' own draws."""
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
+
+from econrep.core.compiled import compiled
 
 
 class RStream:
@@ -45,7 +46,7 @@ class RStream:
         return self._unused[:size]
 
 
-@njit(cache=True)
+@compiled()
 def _sample(words: np.ndarray, n: int) -> tuple[np.ndarray, int]:
     """Draw without replacement by rejection. Return the words used, or -1 if they ran out."""
     pool, order = np.arange(1, n + 1), np.empty(n, dtype=np.int64)
