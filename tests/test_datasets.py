@@ -1,7 +1,9 @@
 """Each data set against check values taken from its source."""
 
+import geopandas as gpd
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from econrep import datasets
 
@@ -47,3 +49,36 @@ def test_karlan_list():
 
 def test_afghan_districts():
     np.testing.assert_allclose(datasets.afghan_districts().sum(), [13916.21998, 7009.91444])
+
+
+def test_afghan_elections():
+    rounds = datasets.afghan_elections().groupby("DISTID")[["lon", "lat"]]
+    assert set(rounds.size()) == {2}
+    np.testing.assert_allclose(rounds.first().sum(), datasets.afghan_districts().sum())
+
+
+def test_bostons_points_lie_in_their_tracts_at_true_distances():
+    tracts, shapes = datasets.boston(), datasets.outlines("boston")
+    points = gpd.GeoSeries.from_xy(tracts["x"], tracts["y"])
+    assert shapes.contains(points).mean() > 0.97  # a bent tract can miss its own centroid
+    source = datasets.boston(source_coordinates=True)
+    ratios = pdist(source[["x", "y"]]) / pdist(tracts[["x", "y"]])
+    assert np.median(ratios) == pytest.approx(0.6, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "region", "square_km"),
+    [
+        ("germany", "Bayern", 70_550),
+        ("germany", slice(None), 357_600),
+        ("us_states", "Colorado", 269_600),
+        ("afghanistan", "Afghanistan", 652_000),
+    ],
+)
+def test_outlines_have_the_known_areas(name, region, square_km):
+    areas = datasets.outlines(name).to_crs("EPSG:6933").area / 1e6
+    assert np.sum(areas[region]) == pytest.approx(square_km, rel=0.02)
+
+
+def test_the_states_outlines_are_those_of_the_income_panel():
+    assert set(datasets.outlines("us_states").index) == set(datasets.us_income()["state"])

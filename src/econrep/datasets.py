@@ -1,7 +1,7 @@
 """The book's data sets, each as a fresh DataFrame.
 
-`house_prices`, `house_price_weights`, `karlan_list` and `afghan_districts` are downloaded on first
-use. The folder named by ``ECONREP_MIRROR`` is searched first, and ``ECONREP_OFFLINE=1`` forbids
+The house prices and their weights, `karlan_list` and the Afghan data are downloaded on first use.
+The folder named by ``ECONREP_MIRROR`` is searched first, and ``ECONREP_OFFLINE=1`` forbids
 downloads. The others ship with the package.
 """
 
@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econrep.core.checks import check_choice
 from econrep.downloads import Remote, fetch
 from econrep.locations import DATA
 
 __all__ = [
     "afghan_districts",
+    "afghan_elections",
     "baltimore",
     "boston",
     "boston_weights",
@@ -25,6 +27,7 @@ __all__ = [
     "house_price_weights",
     "house_prices",
     "karlan_list",
+    "outlines",
     "produc",
     "resume_names",
     "us_income",
@@ -33,10 +36,12 @@ __all__ = [
 ]
 
 
-def boston() -> pd.DataFrame:
+def boston(*, source_coordinates: bool = False) -> pd.DataFrame:
     """House values in 506 Boston census tracts in 1970 (Harrison and Rubinfeld).
 
-    ``x`` and ``y`` are UTM coordinates in kilometres.
+    ``x`` and ``y`` are the centroids of the tracts' `outlines`, in kilometres (UTM zone 19).
+    `source_coordinates` gives the source's points instead. Like its ``LON`` and ``LAT``, those lie
+    outside their own tracts, and are 0.6 of the true distance apart.
 
     Examples
     --------
@@ -44,7 +49,8 @@ def boston() -> pd.DataFrame:
     >>> datasets.boston().shape
     (506, 22)
     """
-    return _raw("boston")
+    tracts = _raw("boston")
+    return tracts if source_coordinates else tracts.assign(**_raw("boston_centroids"))
 
 
 def boston_weights() -> pd.DataFrame:
@@ -136,6 +142,34 @@ def afghan_districts() -> pd.DataFrame:
     return districts.set_axis(["district", "lon", "lat"], axis=1).set_index("district")
 
 
+def afghan_elections() -> pd.DataFrame:
+    """Turnout and attacks in those districts, in two rounds of 2014 (Condra et al.). Downloaded.
+
+    The columns are the source's, but that its coordinates are called ``lon`` and ``lat``.
+    """
+    return pd.read_csv(fetch(_AFGHAN_ELECTIONS)).rename(columns={"_CX": "lon", "_CY": "lat"})
+
+
+def outlines(name: str) -> Any:
+    """Simplified outlines for drawing maps, as a GeoDataFrame.
+
+    "boston" has the tracts of `boston`, in its order and its kilometres. The others are in
+    degrees and indexed by name: "us_states" (48), "germany" (16 Länder) and "afghanistan".
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> "Bayern" in datasets.outlines("germany").index
+    True
+    """
+    import geopandas as gpd
+
+    check_choice("name", name, ("boston", "us_states", "germany", "afghanistan"))
+    text = _raw(f"outlines/{name}", index_col="name")["wkt"].rename_axis(None)
+    shapes = gpd.GeoSeries.from_wkt(text, crs=None if name == "boston" else "EPSG:4326")
+    return gpd.GeoDataFrame(geometry=shapes)
+
+
 def _raw(name: str, **options: Any) -> pd.DataFrame:
     return pd.read_csv(DATA / "raw" / f"{name}.csv", **options)
 
@@ -168,6 +202,14 @@ def _are_the_districts(path: Path) -> bool:
     return len(rows) == 205 and np.allclose(rows.sum(axis=0), sums, rtol=0, atol=1e-5)
 
 
+def _are_the_elections(path: Path) -> bool:
+    if not _are_the_districts(path):
+        return False
+    rows = pd.read_csv(path)
+    sums = rows.reindex(columns=["total_v2_agcho10", "df_5to11", "plus_wind_00Z_10"]).sum()
+    return rows.shape == (410, 27) and np.allclose(sums, [107.51665, 400, 1081.90638])
+
+
 _GITHUB = "https://raw.githubusercontent.com"
 _PDER = f"{_GITHUB}/cran/pder/498bba1227ac15add830996f5cf80498b63a052d/data"
 _HOUSE_PRICES = Remote(
@@ -190,4 +232,7 @@ _AFGHAN_DISTRICTS = Remote(
     f"{_GITHUB}/jcao0/clusterreg-stata/a8206544978b7d5c2ef408620802f5fb63b7ea51"
     "/ElectionViolenceTABLE2.csv",
     check=_are_the_districts,
+)
+_AFGHAN_ELECTIONS = Remote(
+    "ElectionViolenceTABLE2.csv", _AFGHAN_DISTRICTS.url, check=_are_the_elections
 )
