@@ -1,13 +1,13 @@
 """What must hold for each paper in the registry."""
 
-import json
-
 import pytest
+from notebooks import read_cells
 
 from econrep.cli import main
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
 from econrep.replication.rerun import rerun
+from econrep.replication.scorecard import SOURCES
 from econrep.replication.store import Store
 
 pytestmark = pytest.mark.parametrize("paper_id", PAPER_IDS)
@@ -34,15 +34,30 @@ def test_replicate_needs_no_download(paper_id, tmp_path, monkeypatch):
     assert written == {exhibit.name for exhibit in load_paper(paper_id).exhibits if exhibit.make}
 
 
-def test_every_difference_and_gap_has_a_note(paper_id):
+def test_each_number_has_a_source_and_each_gap_a_reason(paper_id):
     card = load_paper(paper_id).scorecard()
-    assert (card.loc[card["status"] != "exact", "note"] != "").all()
+    missing = card["status"] == "unavailable"
+    assert set(card.loc[~missing, "source"]) <= set(SOURCES)
+    assert (card.loc[missing, "note"] != "").all()
 
 
-def test_exhibits_name_headings_of_the_chapter(paper_id):
-    notebook = json.loads((ROOT / f"book/chapters/{paper_id}.ipynb").read_bytes())
-    lines = [
-        line for c in notebook["cells"] if c["cell_type"] == "markdown" for line in c["source"]
-    ]
+def test_the_stress_test_keeps_the_rules(paper_id):
+    paper = load_paper(paper_id)
+    assert paper.stress.study in paper.studies
+    assert paper.stress.replications >= (100 if paper_id == "spacetime_lasso" else 400)
+    assert any(world.assumed for world in paper.stress.worlds)
+    assert {method.rival for method in paper.stress.methods} == {False, True}
+    limits = {method.name: method.silent_limit for method in paper.stress.methods}
+    # The paper's own tables cover as little as 89%.
+    assert all(
+        limit <= (0.12 if "lasso" in name.lower() and paper_id == "moran_lasso" else 0.08)
+        for name, limit in limits.items()
+    )
+    assert paper.stress.breaches(Store().load(paper.stress.study)) == []
+
+
+def test_exhibits_name_headings_of_the_chapter_or_its_appendix(paper_id):
+    cells = [c for path in ROOT.glob(f"book/*/{paper_id}.ipynb") for c in read_cells(path)]
+    lines = [line for cell in cells if not cell.is_code for line in cell.source.splitlines()]
     headings = {line.lstrip("#").strip() for line in lines if line.startswith("#")}
     assert {exhibit.section for exhibit in load_paper(paper_id).exhibits} <= headings

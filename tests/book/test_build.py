@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 
@@ -6,21 +5,6 @@ import pytest
 
 from econrep import book
 from econrep.locations import ROOT
-
-NOTEBOOKS = sorted([*ROOT.glob("book/*.ipynb"), *ROOT.glob("book/[a-z]*/*.ipynb")])
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebooks_are_stored_executed_and_clean(path):
-    """nbval passes over a cell that was saved unexecuted."""
-    cells = [c for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "code"]
-    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
-    for cell in cells:
-        outputs = cell["outputs"]
-        assert not any(o["output_type"] == "error" or o.get("name") == "stderr" for o in outputs)
-        figures = [o for o in outputs if "image/png" in o.get("data", {})]
-        assert len(figures) <= 1  # a page takes one alt text from each cell
-        assert all(figure["metadata"]["image/png"]["alt"] for figure in figures)
 
 
 @pytest.fixture

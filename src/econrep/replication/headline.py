@@ -1,0 +1,41 @@
+"""The scorecard in brief: for each paper, what we had to compare with and how it came out."""
+
+import pandas as pd
+
+from econrep.core.errors import counted
+from econrep.replication.paper import Paper
+
+_COMPARED = ("exact", "close", "explained", "differs")
+_SOURCES = {"paper": "the paper's tables", "figure": "its figures", "log": "the authors' output"}
+
+
+def headline(card: pd.DataFrame) -> pd.DataFrame:
+    """One row for each paper. Repeats, by-products and numbers that we computed are left out."""
+    rows = {}
+    for paper, scores in card.groupby("paper", sort=False):
+        counts = scores[scores["headline"]]
+        sources = [text for source, text in _SOURCES.items() if source in set(counts["source"])]
+        missing = scores[scores["status"] == "unavailable"]
+        tables = int((missing["cell"] == "all").sum())
+        gaps = {"table": tables, "number": len(missing) - tables}
+        rows[paper] = {
+            "compared with": " and ".join(sources) or "nothing",
+            "distinct numbers": len(counts),
+            **{status: int((counts["status"] == status).sum()) for status in _COMPARED},
+            "not compared": " and ".join(counted(n, noun) for noun, n in gaps.items() if n)
+            or "none",
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def sentence(paper: Paper) -> str:
+    """A paper's row of the headline in words, as its chapter and the README give it."""
+    row = headline(paper.scorecard()).iloc[0]
+    gaps = f"Not compared: {row['not compared']}."
+    if not row["distinct numbers"]:
+        return f"No published number was compared. {gaps}"
+    counts = ", ".join(f"{row[status]:,} {status}" for status in _COMPARED if row[status])
+    return (
+        f"{counted(row['distinct numbers'], 'distinct number')} from {row['compared with']}: "
+        f"{counts}. {gaps}"
+    )

@@ -1,0 +1,121 @@
+"""What holds of every notebook, and what makes a chapter one that a student can change."""
+
+import ast
+import re
+from dataclasses import replace
+from importlib import import_module
+
+import pytest
+from notebooks import CHAPTERS, NOTEBOOKS, SOLUTION, misquoted, read_cells, unmatched
+
+import econrep
+from econrep.locations import ROOT
+from econrep.papers import PAPER_IDS, load_paper
+from econrep.replication.headline import sentence
+
+every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+
+
+def code_and_prose(path):
+    cells = read_cells(path)
+    return [c for c in cells if c.is_code], "\n\n".join(c.source for c in cells if not c.is_code)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_notebooks_are_stored_executed_and_clean(path):
+    """nbval passes over a cell that was saved unexecuted."""
+    code, _ = code_and_prose(path)
+    assert [cell.count for cell in code] == list(range(1, len(code) + 1))
+    for cell in code:
+        kinds = {output.get("name", output["output_type"]) for output in cell.outputs}
+        assert not kinds & {"error", "stderr"}, cell.id
+        assert not cell.tags & {"remove-input", "remove-cell"}, "the page's code must run as shown"
+        assert len(cell.figures) <= 1, "a page takes one alt text from each cell"
+        for figure in cell.figures:
+            places = (
+                cell.metadata.get("mystnb", {}).get("image"),
+                figure["metadata"].get("image/png"),
+            )
+            assert any(place and place.get("alt") for place in places), cell.id
+
+
+@every_chapter
+def test_a_chapter_imports_only_public_names(path):
+    nodes = [node for cell in code_and_prose(path)[0] for node in ast.walk(ast.parse(cell.source))]
+    public = {f"econrep.{name}" for name in econrep._SUBMODULES}
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            ours = {alias.name for alias in node.names if alias.name.startswith("econrep.")}
+            assert ours <= public
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("econrep"):
+            assert node.module in {"econrep", *public}
+            allowed = {*import_module(node.module).__all__, *econrep._SUBMODULES}
+            assert {alias.name for alias in node.names} <= allowed
+        elif isinstance(node, ast.Attribute):
+            assert not re.match("_[a-z]", node.attr)
+        assert not isinstance(node, ast.Assert)
+
+
+@every_chapter
+def test_most_code_is_in_view_and_shows_a_result(path):
+    code, _ = code_and_prose(path)
+    in_view = [cell for cell in code if not cell.tags & {"hide-input", "hide-cell"}]
+    lines = [sum(len(cell.source.splitlines()) for cell in cells) for cells in (in_view, code)]
+    assert lines[0] > lines[1] / 2
+    assert [cell.id for cell in code[1:] if not cell.outputs] == []
+    assert not any("text/markdown" in o.get("data", {}) for cell in code for o in cell.outputs)
+
+
+@every_chapter
+def test_a_chapter_has_its_parts_in_plain_markdown(path):
+    opening, (_, prose) = read_cells(path)[0].source, code_and_prose(path)
+    assert not re.search(r":::|```\{|\{[a-z:]+\}`", prose)
+    for part in ("**At a glance**", "pip install", f"../appendix/{path.stem}.ipynb"):
+        assert part in opening
+    assert sentence(load_paper(path.stem)) in " ".join(opening.replace("\n>", " ").split())
+    assert "**Assumptions and guarantee" in prose
+    headings = re.findall(r"^## (.*)", prose, re.M)
+    assert headings[-4:] == ["Your own data", "Key ideas", "Further reading", "Exercises"]
+    assert len(SOLUTION.findall(prose)) >= 3
+
+
+@every_chapter
+def test_figures_are_numbered_in_order(path):
+    cells, chapter = read_cells(path), PAPER_IDS.index(path.stem) + 1
+    captions = [after.source for cell, after in zip(cells, cells[1:], strict=False) if cell.figures]
+    for number, caption in enumerate(captions, 1):
+        assert caption.startswith(f"**Figure {chapter}.{number}.")
+
+
+@every_chapter
+def test_the_prose_quotes_the_outputs(path):
+    assert misquoted(read_cells(path)) == {}
+
+
+@every_chapter
+def test_changed_outputs_would_be_noticed(path):
+    def changed(cell):
+        text = re.sub(r"\d", lambda digit: str((int(digit[0]) + 3) % 10), cell.shown)
+        return replace(cell, outputs=[{"text": text}])
+
+    assert len(misquoted([changed(cell) for cell in read_cells(path)])) >= 3
+
+
+@pytest.mark.parametrize(
+    ("prose", "strays"),
+    [
+        ("It covers 62% of 1,000 runs, with a slope of −0.18 (Table 9; $x = 7$).", []),
+        ("It covers 63% of 1,001 runs, and the slope is 0.19.", ["63%", "1,001", "0.19"]),
+        ("The share is −0.62.", ["−0.62"]),
+    ],
+)
+def test_numbers_are_matched_at_their_rounding(prose, strays):
+    assert unmatched(prose, "runs = 1000\ncoverage 0.621\nslope -0.183") == strays
+
+
+def test_the_bibliography_holds_what_is_cited_and_no_more():
+    pages = [*NOTEBOOKS, *ROOT.glob("book/**/*.md")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    entries = re.findall(r"^## (.*)", (ROOT / "book/bibliography.md").read_text("utf-8"), re.M)
+    anchors = {re.sub(r"[^\w -]", "", entry).lower().replace(" ", "-") for entry in entries}
+    assert set(re.findall(r"bibliography\.md#([\w-]+)", text)) == anchors
