@@ -59,7 +59,8 @@ def test_the_basis_that_lapack_returns(grid, estimator, monkeypatch):
 @pytest.mark.parametrize("drop", [False, True])
 def test_reusing_a_decomposition(grid, estimator, drop):
     data, weights = grid
-    labelled = pd.DataFrame(weights)
+    data = data.rename("tract {}".format)
+    labelled = pd.DataFrame(weights, data.index, data.index)
     basis = eigenbasis(labelled)
     estimator("a ~ b", data, basis)
     data = data.sample(frac=0.9 if drop else 1, random_state=0)

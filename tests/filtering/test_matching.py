@@ -21,7 +21,9 @@ def test_an_index_that_was_reset_after_removing_rows_warns():
 
 
 def test_the_summary_says_how_doubtful_weights_were_read():
-    assert "another order" in repr(moran_test("y ~ x", DATA[::-1], pd.DataFrame(CHAIN)))
+    with pytest.warns(EconrepWarning, match="another order"):
+        reversed_rows = moran_test("y ~ x", DATA[::-1], pd.DataFrame(CHAIN))
+    assert "another order" in reversed_rows.notes[0]
     assert "another order" not in repr(moran_test("y ~ x", DATA, pd.DataFrame(CHAIN)))
     assert "non-zero diagonal" in repr(moran_test("y ~ x", DATA, CHAIN + np.eye(30)))
 
@@ -31,3 +33,20 @@ def test_the_summary_says_how_doubtful_weights_were_read():
 def test_the_scale_of_the_weights_never_matters(method, scale):
     expected = method("y ~ x", DATA, CHAIN).tidy()
     np.testing.assert_allclose(method("y ~ x", DATA, scale * CHAIN).tidy(), expected)
+
+
+def test_columbus_sorted_before_its_weights_were_built():
+    import geopandas
+    import libpysal
+
+    formula = "CRIME ~ INC + HOVAL"
+    table = geopandas.read_file(libpysal.examples.get_path("columbus.shp")).sort_values("INC")
+    w = libpysal.weights.Queen.from_dataframe(table, use_index=False)
+    with pytest.warns(EconrepWarning, match="another order.*its .sparse"):
+        moran_test(formula, table, w)
+    assert moran_test(formula, table, w.sparse).statistic == pytest.approx(3.20, abs=0.005)
+
+    gal = libpysal.io.open(libpysal.examples.get_path("columbus.gal")).read()
+    with pytest.raises(InputError, match="with ids="):
+        moran_test(formula, table, gal)
+    assert moran_test(formula, table, gal, ids="POLYID").statistic > 2.5

@@ -10,6 +10,8 @@ from scipy import sparse
 from econrep.core.checks import from_polars
 from econrep.core.errors import InputError, counted, first_few, warn
 
+_PLAIN = "a plain array (of a libpysal object, its .sparse)"
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -54,7 +56,9 @@ def read_weights(weights: Any) -> Weights:
     return Weights(matrix, labels)
 
 
-def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.ndarray:
+def weight_positions(
+    labels: pd.Index | None, size: int, ids: pd.Index, advice: str = "Label both alike"
+) -> np.ndarray:
     """Find the row of the weights for each of `ids`.
 
     Labelled weights are matched by label and may cover more places than the data. Unlabelled
@@ -80,7 +84,7 @@ def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.nd
         hint = f" The weights have {first_few(spare)}, which the data lack." if len(spare) else ""
         raise InputError(
             f"The weights lack the data's ids {first_few(ids[positions < 0])}.{hint} "
-            "Label both alike, or pass a plain array to match by position."
+            f"{advice}, or pass {_PLAIN} to match by position."
         )
     return positions
 
@@ -88,19 +92,53 @@ def weight_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.nd
 def row_positions(
     labels: pd.Index, ids: pd.Index, kept: np.ndarray, what: str, id_argument: str
 ) -> np.ndarray:
-    """Match the `kept` rows of a table to `labels`, catching ids that fit only by accident."""
-    numbered = ids.equals(pd.RangeIndex(len(ids)))
-    if numbered and len(ids) == len(labels):
+    """Match the `kept` rows of a table to `labels` by its index, `ids`.
+
+    pandas and libpysal both number rows from 0 by default, so the two may fit by accident.
+    """
+    advice = f"Name the column that holds the labels with {id_argument}="
+    numbered, same_size = ids.equals(pd.RangeIndex(len(ids))), len(ids) == len(labels)
+    if numbered and same_size:
         # Every row must match, or ids from 0 would fit labels from 1 once the first is dropped.
-        return weight_positions(labels, len(labels), ids)[kept]
-    positions = weight_positions(labels, len(labels), ids[kept])
-    if numbered and ids.name is None and len(ids) < len(labels):
+        positions = weight_positions(labels, len(labels), ids, advice)[kept]
+    else:
+        positions = weight_positions(labels, len(labels), ids[kept], advice)
+    renumbered = numbered and ids.name is None
+    if renumbered and len(ids) < len(labels):
         warn(
             f"The data's {counted(len(ids), 'row')}, numbered from 0, were matched by those "
             f"numbers to {what} for {len(labels):,} places. That is wrong if rows were removed "
             f"and the index then reset; keep the index, or name the id column with {id_argument}=."
         )
+    elif renumbered or _are_positions(ids[kept], positions):
+        moved = positions != np.arange(len(ids))[kept] if same_size else np.diff(positions) < 0
+        if moved.any():
+            warn(
+                f"The data's index and the labels of the {what} are both row numbers, but in "
+                f"another order. They were matched by label, which scrambles the map if the {what} "
+                f"were built from the rows in their present order: then pass {_PLAIN}. If the "
+                f"labels are right, copy the index to a column and name it with {id_argument}=."
+            )
     return positions
+
+
+def id_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.ndarray:
+    """Like `weight_positions`, catching ids from 1 that fit some of the row numbers from 0."""
+    positions = weight_positions(labels, size, ids)
+    if labels is not None and _are_positions(ids, positions) and positions.min() > 0:
+        numbered = labels.map(_as_text).equals(pd.RangeIndex(size).map(str))
+        if numbered:
+            warn(
+                "The weights are labelled 0, 1, 2, ..., as libpysal numbers rows, and no id in the "
+                "data is 0. If those labels are not the data's ids, every place has another's "
+                "neighbours: label the weights by id. If they are, keep only the data's places "
+                "in the weights."
+            )
+    return positions
+
+
+def _are_positions(ids: pd.Index, positions: np.ndarray) -> bool:
+    return pd.api.types.is_numeric_dtype(ids) and np.array_equal(ids, positions)
 
 
 def _find_labels(labels: pd.Index, ids: pd.Index) -> np.ndarray:
@@ -115,7 +153,7 @@ def _find_labels(labels: pd.Index, ids: pd.Index) -> np.ndarray:
 def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
     """Return the weights with one row and column for each of `ids`, in that order."""
     given = read_weights(weights)
-    positions = weight_positions(given.labels, given.matrix.shape[0], ids)
+    positions = id_positions(given.labels, given.matrix.shape[0], ids)
     return given.matrix[positions][:, positions]
 
 

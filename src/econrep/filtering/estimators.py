@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer, check_number
-from econrep.core.errors import InputError, warn
+from econrep.core.errors import InputError, noting, warn
 from econrep.filtering.lasso import Lasso, cross_validate, moran_lasso, moran_penalty
 from econrep.filtering.moran import Moran, residual_moran
 from econrep.filtering.problem import Rotated, Sample, read_sample, rotate
@@ -33,6 +33,7 @@ _UNITS = {
 }
 
 
+@noting
 def mi_lasso(
     formula: str,
     data: pd.DataFrame,
@@ -124,6 +125,7 @@ def mi_lasso(
     )
 
 
+@noting
 def cv_lasso(
     formula: str,
     data: pd.DataFrame,
@@ -173,6 +175,7 @@ def cv_lasso(
     return replace(post, penalty=penalty, naive_params=_naive(sample, lasso))
 
 
+@noting
 def stepwise_z(
     formula: str,
     data: pd.DataFrame,
@@ -211,6 +214,7 @@ def stepwise_z(
     return _after_selection("Stepwise filter", sample, rotated, z, selected, cov_type)
 
 
+@noting
 def moran_test(
     formula: str, data: pd.DataFrame, weights: Any, *, ids: Hashable | None = None
 ) -> MoranResult:

@@ -11,7 +11,13 @@ from scipy import sparse
 from econrep.core.checks import as_frame, check_size, sorted_codes
 from econrep.core.design import Design, build_design, check_outcome, check_regressors
 from econrep.core.errors import InputError, counted
-from econrep.core.weights import Weights, read_weights, row_positions, weight_positions
+from econrep.core.weights import (
+    Weights,
+    id_positions,
+    read_weights,
+    row_positions,
+    weight_positions,
+)
 from econrep.filtering.spectrum import (
     decompose,
     leverage,
@@ -91,20 +97,21 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
     given = weights._weights if isinstance(weights, Eigenbasis) else read_weights(weights)
     size = given.matrix.shape[0]
     labels = frame.index if ids is None else pd.Index(frame[ids])
-    matching = ""
-    if given.labels is not None:
-        places = row_positions(given.labels, labels, design.rows, "weights", "ids")
-        matching = _order_note(given.labels, labels, places)
-    elif ids is None:
-        places = weight_positions(None, size, labels)[design.rows]
-    else:
+    if given.labels is None and ids is not None:
         raise InputError(f"ids={ids!r} needs labelled weights; these are matched by position.")
+    if given.labels is None:
+        places = weight_positions(None, size, labels)[design.rows]
+    elif ids is None:
+        places = row_positions(given.labels, labels, design.rows, "weights", "ids")
+    elif len(labels) == size and labels.equals(pd.RangeIndex(size)):
+        places = id_positions(given.labels, size, labels)[design.rows]
+    else:
+        places = id_positions(given.labels, size, labels[design.rows])
     matrix, was_symmetric = _symmetric(given.matrix[places][:, places])
     # An exact change of scale, so that squares neither overflow nor vanish.
     matrix.data = np.ldexp(matrix.data, -np.frexp(abs(matrix).max())[1] // 2 * 2)
     islands = int((np.diff(matrix.indptr) == 0).sum())
     notes = [
-        matching,
         "The weights have a non-zero diagonal, which was kept." if matrix.diagonal().any() else "",
         ""
         if was_symmetric
@@ -130,20 +137,6 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
     design, order = sample.design, np.argsort(rows)
     settle_ties(values, vectors, sample.rank[order])
     return Rotated(values, vectors, rows, *rotated_data(vectors, design.x[order], design.y[order]))
-
-
-def _order_note(labels: pd.Index, ids: pd.Index, places: np.ndarray) -> str:
-    """libpysal numbers places by position, which a shuffled index would match wrongly."""
-    if (
-        ids.name is None
-        and labels.equals(pd.RangeIndex(len(labels)))
-        and (np.diff(places) < 0).any()
-    ):
-        return (
-            "The weights' labels 0, 1, 2, ... were matched to the data's index, which is in "
-            "another order. If they are row positions, reset the data's index first."
-        )
-    return ""
 
 
 def _symmetric(matrix: sparse.csr_array) -> tuple[sparse.csr_array, bool]:
