@@ -1,4 +1,4 @@
-"""The eigenvector filters against glmnet and spatialreg."""
+"""The eigenvector filters and the local slope, against glmnet and spatialreg."""
 
 from functools import cache, partial
 
@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from benchmarks.harness import Race, Timing, Workload, timed, timed_in_r
 from econrep import datasets
-from econrep.filtering import cv_lasso, mi_lasso, stepwise_z
+from econrep.core.errors import listening
+from econrep.filtering import cv_lasso, local_slope, mi_lasso, stepwise_z
 from econrep.filtering.lasso import moran_lasso, moran_penalty
 from econrep.filtering.moran import rotated_moran
 from econrep.filtering.spectrum import orthonormal, rotated_data
@@ -52,7 +53,8 @@ def glmnet() -> Timing:
 
 def our_stepwise() -> Timing:
     arguments = boston.FORMULA, boston.tracts(), datasets.boston_weights()
-    return timed(lambda: [len(stepwise_z(*arguments).selected)])
+    with listening(silent=True):
+        return timed(lambda: [len(stepwise_z(*arguments).selected)])
 
 
 def spatial_filtering() -> Timing:
@@ -65,16 +67,55 @@ def spatial_filtering() -> Timing:
     )
 
 
+def nearest_neighbours(n: int, count: int, rng: np.random.Generator) -> sparse.csr_array:
+    points = rng.random((n, 2))
+    nearest = KDTree(points).query(points, count + 1)[1][:, 1:].ravel()
+    return sparse.csr_array(
+        (np.full(count * n, 1 / count), (np.repeat(np.arange(n), count), nearest)), (n, n)
+    )
+
+
 def on_a_map(estimator, n: int):
     rng = np.random.default_rng(0)
-    points = rng.random((n, 2))
-    nearest = KDTree(points).query(points, 7)[1][:, 1:].ravel()
-    weights = sparse.csr_array(
-        (np.full(6 * n, 1 / 6), (np.repeat(np.arange(n), 6), nearest)), (n, n)
-    )
+    weights = nearest_neighbours(n, 6, rng)
     x = rng.normal(size=n)
     y = x + spsolve(sparse.eye_array(n, format="csr") - 0.2 * weights, rng.normal(size=n))
     return partial(estimator, "y ~ x", pd.DataFrame({"y": y, "x": x}), weights)
+
+
+FIVE_REGRESSORS = "y ~ a + b + c + d + e"
+
+
+def large_map(n: int) -> tuple[pd.DataFrame, sparse.csr_array]:
+    """Five regressors and an error, all autocorrelated, with eight neighbours. Every slope is 1."""
+    rng = np.random.default_rng(0)
+    weights = nearest_neighbours(n, 8, rng)
+    fields = shocks = rng.normal(size=(n, 6))
+    for _ in range(25):
+        fields = shocks + 0.6 * weights @ fields
+    return pd.DataFrame(fields[:, :5], columns=list("abcde")).assign(y=fields.sum(axis=1)), weights
+
+
+def local_slope_on_a_map(n: int):
+    return partial(local_slope, FIVE_REGRESSORS, *large_map(n))
+
+
+def our_local_slope() -> Timing:
+    fit = local_slope_on_a_map(25_000)
+    return timed(lambda: fit().params)
+
+
+def sparse_error_model() -> Timing:
+    data, weights = large_map(25_000)
+    return timed_in_r(
+        ["spatialreg", "spdep"],
+        "nb <- lapply(asplit(unname(as.matrix(nearest)), 1), sort); "
+        "listw <- nb2listw(structure(nb, class = 'nb', region.id = seq_along(nb)))",
+        # LU is its sparse method for weights that are not symmetric.
+        f"coef(errorsarlm({FIVE_REGRESSORS}, data, listw, method = 'LU'))[3:7]",
+        data=data,
+        nearest=weights.indices.reshape(-1, 8) + 1,
+    )
 
 
 RACES = [
@@ -94,8 +135,19 @@ RACES = [
         spatial_filtering,
         why_different="the count selected; it takes eigenvectors of MWM, and the paper those of W",
     ),
+    Race(
+        "`local_slope`, 25,000 places, eight neighbours, five regressors",
+        "spatialreg",
+        5,
+        our_local_slope,
+        sparse_error_model,
+        why_different="another estimator of the same slopes: its sparse `errorsarlm`",
+    ),
 ]
 WORKLOADS = [
-    Workload(f"`{estimator.__name__}`", "places", 500, partial(on_a_map, estimator))
-    for estimator in (mi_lasso, cv_lasso, stepwise_z)
+    *(
+        Workload(f"`{estimator.__name__}`", "places", 500, partial(on_a_map, estimator))
+        for estimator in (mi_lasso, cv_lasso, stepwise_z)
+    ),
+    Workload("`local_slope`, five regressors", "places", 25_000, local_slope_on_a_map),
 ]

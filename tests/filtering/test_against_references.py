@@ -10,6 +10,9 @@ from econrep.filtering import cv_lasso, exponent_bounds, mi_lasso, moran_test, s
 from econrep.filtering.lasso import cross_validate, solve_lasso
 from econrep.papers.moran_lasso import boston
 
+# These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
+
 
 def arrays(data, weights):
     x = np.column_stack([np.ones(len(data)), data[["a", "b"]]])
@@ -77,6 +80,10 @@ def test_mi_lasso_equals_a_general_solver_and_statsmodels(irregular, cov_type):
     partial = sm.OLS(y - y.mean() - e @ gamma, x - chosen @ (chosen.T @ x))
     partial = partial.fit(cov_type=cov_type, use_t=True)
     np.testing.assert_allclose(fit.bse, partial.bse, rtol=1e-5)
+    np.testing.assert_allclose(fit.cov_params(), partial.cov_params(), rtol=1e-3)
+    np.testing.assert_allclose(fit.post.cov_params(), post.cov_params()[:3, :3])
+    np.testing.assert_allclose(fit.post.resid, post.resid, atol=1e-10)
+    np.testing.assert_allclose(fit.resid, y - x @ fit.params - e @ gamma, atol=1e-5)
     np.testing.assert_allclose(fit.pvalues[1:], partial.pvalues[1:], rtol=1e-2)
 
 

@@ -12,10 +12,11 @@ from econrep.filtering import (
     eigenbasis,
     mi_lasso,
     moran_test,
-    plot_spatial_component,
     stepwise_z,
 )
 
+# These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
 FORMULA = "y ~ a + b"
 each_filter = pytest.mark.parametrize("estimator", [mi_lasso, cv_lasso, stepwise_z])
 
@@ -138,13 +139,3 @@ def test_the_size_limit_is_refused_before_decomposing():
         with pytest.raises(ValueError, match="limit is 20,000"):
             call()
     assert abs(moran_test(FORMULA, data, line).statistic) < 4
-
-
-def test_the_map_matches_coordinates_by_index(irregular):
-    data, weights = irregular
-    fit = mi_lasso(FORMULA, data, weights)
-    coords = pd.DataFrame({"east": fit.spatial_component, "north": 0.0}).iloc[::-1]
-    dots = plot_spatial_component(fit, coords).collections[0]
-    np.testing.assert_allclose(dots.get_offsets()[:, 0], dots.get_array())
-    with pytest.raises(ValueError, match="lacks the rows 89"):
-        plot_spatial_component(fit, coords.iloc[1:])

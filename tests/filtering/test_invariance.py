@@ -8,6 +8,8 @@ from scipy import linalg, sparse
 from econrep.filtering import cv_lasso, eigenbasis, mi_lasso, stepwise_z
 from econrep.filtering.spectrum import tied_blocks
 
+# These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
 FORMULA = "y ~ a + b"
 each_filter = pytest.mark.parametrize("estimator", [mi_lasso, cv_lasso, stepwise_z])
 

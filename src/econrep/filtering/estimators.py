@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer, check_number
-from econrep.core.errors import InputError, noting, warn
+from econrep.core.errors import InputError, listening, noting
+from econrep.filtering.doubts import doubt_regressors, doubt_selection, selects_too_many
 from econrep.filtering.lasso import Lasso, cross_validate, moran_lasso, moran_penalty
 from econrep.filtering.moran import Moran, residual_moran
 from econrep.filtering.problem import Rotated, Sample, read_sample, rotate
 from econrep.filtering.regression import (
     COV_TYPES,
+    correlation,
     invariant_regression,
     partial_regression,
     post_selection,
@@ -24,13 +26,16 @@ from econrep.filtering.results import FilterResult, MoranResult
 from econrep.filtering.spectrum import irregular, orthonormal, spans
 from econrep.filtering.stepwise import select_stepwise
 
-_NEARLY_ALL = 0.9
 _AFTER_SELECTION = "The standard errors ignore the selection, and tend to be too small."
 _UNITS = {
-    False: "The paper's penalty depends on the units of the outcome; scale_outcome=True does not.",
+    False: "The paper's penalty depends on the units of the outcome.",
     True: "The outcome was divided by its OLS residual standard deviation for the selection, so "
     "its units do not matter. Results are in the original units.",
 }
+_INTERVALS = (
+    "Even with regressors that are white noise, the paper's 95% intervals cover as little as 89% "
+    "of the time. The standard errors grow with the true slopes."
+)
 
 
 @noting
@@ -48,7 +53,8 @@ def mi_lasso(
 
     One Lasso chooses eigenvectors of the weights as controls. Its penalty is ``|Z| ** -exponent``,
     with Z the standardised Moran's I of the OLS residuals. The standard errors come from a partial
-    regression that leaves the Lasso's shrinkage in the residuals.
+    regression that leaves the Lasso's shrinkage in the residuals (equations 1.4 to 1.8 of the
+    chapter). It suits regressors that are not spatially correlated; for others use `local_slope`.
 
     Parameters
     ----------
@@ -62,21 +68,31 @@ def mi_lasso(
         Asymmetric weights are replaced by (W + W')/2. Their overall scale does not matter.
     exponent : float
         A larger one selects more eigenvectors when ``|Z| > 1``. Z grows with the sample, so with
-        thousands of places and strong dependence the default selects nearly all, and warns.
+        thousands of places and strong dependence the default selects most of them.
     cov_type : {"HC1", "HC0", "nonrobust"}
         The kind of standard error.
     ids : column name, optional
         The column that holds the weights' labels.
     scale_outcome : bool
         Divide the outcome by its OLS residual standard deviation before selecting. The paper does
-        not, so its selection changes with the outcome's units.
+        not, so its selection changes with the outcome's units. Scaling selects fewer eigenvectors
+        if that standard deviation is above 1, and more if it is below, as it is for most logs.
 
     Returns
     -------
     FilterResult
 
+    Warns
+    -----
+    EconrepWarning
+        If a regressor fails Moran's test (at 1%, shared among the regressors), or if half or more
+        of the eigenvectors are selected. The other two filters warn alike.
+
     Notes
     -----
+    The selected eigenvectors' share of the fitted regressors stays in the residuals, so standard
+    errors grow with the true slopes: adding a multiple of a regressor to the outcome changes them.
+
     The Lasso is solved exactly, with the penalty read as glmnet reads it and, as in the paper,
     always with an unpenalised constant. The partial regression departs from the authors' code: it
     projects the constant like any regressor and centres the outcome, so that no slope or standard
@@ -87,42 +103,68 @@ def mi_lasso(
     Examples
     --------
     >>> from econrep import datasets
-    >>> tracts, weights = datasets.boston(), datasets.boston_weights()
-    >>> fit = mi_lasso("log(CMEDV) ~ RM + log(LSTAT)", tracts, weights)
-    >>> fit.tidy().loc["RM", ["estimate", "std_error"]].round(2).to_dict()
-    {'estimate': 0.14, 'std_error': 0.06}
+    >>> links = datasets.boston_weights()
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 506))
+    >>> places = pd.DataFrame({"x": x, "y": x + noise + 0.03 * links @ noise})
+    >>> fit = mi_lasso("y ~ x", places, links)
+    >>> fit.tidy().loc["x", ["estimate", "std_error"]].round(2).to_dict()
+    {'estimate': 1.0, 'std_error': 0.04}
     """
     check_number("exponent", exponent, above=0)
     check_choice("scale_outcome", scale_outcome, (False, True))
-    sample, rotated, z = _prepare(formula, data, weights, ids, cov_type)
-    x, y, ones = rotated.x, rotated.y, rotated.ones
-    penalty = moran_penalty(z, exponent)
-    lasso = moran_lasso(x, y, ones, penalty * (residual_sd(x, y) if scale_outcome else 1.0))
-    notes = [_UNITS[scale_outcome]]
-    if len(lasso.selected) > _NEARLY_ALL * (len(y) - x.shape[1]):
-        advice = "a smaller exponent" + ("" if scale_outcome else ", or scale_outcome=True")
-        notes.append(
-            f"Nearly all eigenvectors were selected ({len(lasso.selected):,} of {len(y):,}): the "
-            f"penalty is tiny beside the residuals, and the estimates rest on little. Try {advice}."
-        )
-        warn(notes[-1])
-    if not len(lasso.selected):
-        notes.append("No eigenvector was selected, so this is OLS.")
+    check_choice("cov_type", cov_type, COV_TYPES)
+    sample = read_sample(formula, data, weights, ids)
+    return fit_mi_lasso(sample, weights, exponent, cov_type, scale_outcome)
+
+
+def fit_mi_lasso(
+    sample: Sample,
+    weights: Any,
+    exponent: float = 2.0,
+    cov_type: str = "HC1",
+    scale_outcome: bool = False,
+) -> FilterResult:
+    """All that `mi_lasso` does once its input is read."""
+    with listening() as doubts:
+        rotated, z = _prepare(sample, weights)
+        x, y, ones = rotated.x, rotated.y, rotated.ones
+        penalty = moran_penalty(z, exponent)
+        lasso = moran_lasso(x, y, ones, penalty * (residual_sd(x, y) if scale_outcome else 1.0))
+        if selects_too_many(len(lasso.selected), len(y)):
+            remedies = _ways_to_select_fewer(rotated, z, penalty, len(lasso.selected))
+            doubt_selection(len(lasso.selected), len(y), remedies)
     post = _after_selection("Post-Mi-Lasso", sample, rotated, z, lasso.selected, cov_type)
-    post = replace(post, penalty=penalty, naive_params=_naive(sample, lasso))
+    post = replace(
+        post, penalty=penalty, naive_params=_naive(sample, lasso), notes=(*doubts, *post.notes)
+    )
     if spans(x, ones):
         fit = invariant_regression(x, y, ones, lasso.gamma, cov_type, rotated.vectors)
     else:
         fit = partial_regression(x, y, lasso.gamma, cov_type, rotated.vectors)
+    notes = [*sample.filter_notes, _UNITS[scale_outcome], _INTERVALS]
+    if not len(lasso.selected):
+        notes[-1] = "No eigenvector was selected, so this is OLS."
+    component = _on_map(sample, rotated, lasso.gamma)
     return replace(
         post,
-        bse=pd.Series(fit.se, sample.design.terms, name="std_error"),
+        bse=pd.Series(fit.se, post.params.index, name="std_error"),
+        resid=_residuals(sample, fit.beta, component),
         df_resid=fit.df,
-        spatial_component=_on_map(sample, rotated, lasso.gamma),
+        _correlation=correlation(fit.scores),
+        spatial_component=component,
         post=post,
-        _title=f"Moran's I Lasso: {sample.design.outcome}",
-        notes=(*sample.notes, *notes),
+        _title="Moran's I Lasso",
+        notes=tuple(notes),
     )
+
+
+def _ways_to_select_fewer(rotated: Rotated, z: float, penalty: float, selected: int) -> list[str]:
+    remedies = ["a smaller exponent"] if abs(z) > 1 else []
+    scaled_penalty = penalty * residual_sd(rotated.x, rotated.y)
+    scaled = len(moran_lasso(rotated.x, rotated.y, rotated.ones, scaled_penalty).selected)
+    if scaled < selected:
+        remedies.append(f"scale_outcome=True, which selects {scaled:,}")
+    return remedies
 
 
 @noting
@@ -139,7 +181,7 @@ def cv_lasso(
     """Select eigenvectors by a cross-validated Lasso, and refit by OLS.
 
     The penalty is a local maximum of the Gaussian likelihood of the held-out rows. The standard
-    errors take the selection as given.
+    errors take the selection as given (section 1.4 of the chapter).
 
     Parameters
     ----------
@@ -157,20 +199,24 @@ def cv_lasso(
     Examples
     --------
     >>> from econrep import datasets
-    >>> tracts, weights = datasets.boston(), datasets.boston_weights()
-    >>> fit = cv_lasso("log(CMEDV) ~ RM + log(LSTAT)", tracts, weights)
-    >>> round(float(fit.params["RM"]), 1)
-    0.1
+    >>> links = datasets.boston_weights()
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 506))
+    >>> places = pd.DataFrame({"x": x, "y": x + noise + 0.03 * links @ noise})
+    >>> round(float(cv_lasso("y ~ x", places, links).params["x"]), 1)
+    1.0
     """
     check_integer("folds", folds, minimum=2)
     check_integer("seed", seed)
-    sample, rotated, z = _prepare(formula, data, weights, ids, cov_type)
+    check_choice("cov_type", cov_type, COV_TYPES)
+    sample = read_sample(formula, data, weights, ids)
+    rotated, z = _prepare(sample, weights)
     n, k = rotated.x.shape
     if folds > n or n - math.ceil(n / folds) < k + 2:
         raise InputError(f"Too few rows: {n} cannot fill folds={folds} and leave enough to fit.")
     fold = np.empty(n, dtype=np.intp)
     fold[rotated.rows] = np.random.default_rng(seed).permutation(n)[sample.rank] % folds
     penalty, lasso = cross_validate(rotated.x, rotated.y, rotated.vectors, fold)
+    doubt_selection(len(lasso.selected), n)
     post = _after_selection("Cross-validated Lasso", sample, rotated, z, lasso.selected, cov_type)
     return replace(post, penalty=penalty, naive_params=_naive(sample, lasso))
 
@@ -188,7 +234,8 @@ def stepwise_z(
     """Add eigenvectors one at a time until the residuals show no spatial correlation.
 
     Each step takes the eigenvector that brings Moran's Z closest to zero, among those whose
-    eigenvalue has the sign of the first Z. The standard errors take the selection as given.
+    eigenvalue has the sign of the first Z. The standard errors take the selection as given
+    (section 1.4 of the chapter).
 
     Parameters
     ----------
@@ -205,12 +252,15 @@ def stepwise_z(
     --------
     >>> from econrep import datasets
     >>> tracts, weights = datasets.boston(), datasets.boston_weights()
-    >>> stepwise_z("log(CMEDV) ~ RM + log(LSTAT)", tracts, weights).selected[:3].tolist()
-    [24, 11, 1]
+    >>> stepwise_z("log(CMEDV) ~ 1", tracts, weights).selected[:3].tolist()
+    [0, 1, 24]
     """
     check_number("tolerance", tolerance, above=0)
-    sample, rotated, z = _prepare(formula, data, weights, ids, cov_type)
+    check_choice("cov_type", cov_type, COV_TYPES)
+    sample = read_sample(formula, data, weights, ids)
+    rotated, z = _prepare(sample, weights)
     selected = select_stepwise(rotated.values, rotated.x, rotated.y, tolerance)
+    doubt_selection(len(selected), len(rotated.y), ["a larger tolerance"])
     return _after_selection("Stepwise filter", sample, rotated, z, selected, cov_type)
 
 
@@ -220,7 +270,8 @@ def moran_test(
 ) -> MoranResult:
     """Test OLS residuals for spatial correlation with the standardised Moran's I.
 
-    The arguments are as for `mi_lasso`. It needs no eigenvectors, and so has no size limit.
+    This is equation 1.5 of the chapter. The arguments are as for `mi_lasso`. It needs no
+    eigenvectors, and so has no size limit.
 
     Examples
     --------
@@ -241,19 +292,18 @@ def moran_test(
         variance=float(moran.sd * usual_scale) ** 2,
         nobs=n,
         n_dropped=sample.design.n_dropped,
-        notes=sample.notes,
+        notes=sample.filter_notes,
     )
 
 
-def _prepare(
-    formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | None, cov_type: str
-) -> tuple[Sample, Rotated, float]:
-    check_choice("cov_type", cov_type, COV_TYPES)
-    sample = read_sample(formula, data, weights, ids)
-    if not sample.design.terms:
-        raise InputError(f"The formula {formula!r} has no regressor, not even a constant.")
+def _prepare(sample: Sample, weights: Any) -> tuple[Rotated, float]:
+    design = sample.design
+    if not design.terms:
+        raise InputError(f"The formula {sample.formula!r} has no regressor, not even a constant.")
     z = float(_moran(sample).z)
-    return sample, rotate(sample, weights), z
+    rotated = rotate(sample, weights)
+    doubt_regressors(sample.weights, design.x, design.terms)
+    return rotated, z
 
 
 def _moran(sample: Sample) -> Moran:
@@ -276,28 +326,38 @@ def _after_selection(
     chosen = rotated.vectors[:, selected][rotated.rows]
     chosen *= np.copysign(1, irregular(sample.rank) @ chosen)  # LAPACK's signs are arbitrary
     no_df = "The eigenvectors leave no degrees of freedom, so there are no standard errors."
+    component, terms = _on_map(sample, rotated, gamma), pd.Index(sample.design.terms)
     return FilterResult(
-        params=pd.Series(fit.beta, sample.design.terms, name="estimate"),
-        bse=pd.Series(fit.se, sample.design.terms, name="std_error"),
+        params=pd.Series(fit.beta, terms, name="estimate"),
+        bse=pd.Series(fit.se, terms, name="std_error"),
         nobs=len(sample.index),
         n_dropped=sample.design.n_dropped,
+        outcome=sample.design.outcome,
+        formula=sample.formula,
+        resid=_residuals(sample, fit.beta, component),
         df_resid=fit.df,
+        _correlation=correlation(fit.scores),
         cov_type=cov_type,
         selected=selected,
         eigenvectors=pd.DataFrame(chosen, sample.index, selected, copy=False),
-        spatial_component=_on_map(sample, rotated, gamma),
+        spatial_component=component,
         moran_z=z,
         penalty=None,
         naive_params=None,
         post=None,
-        _title=f"{title}: {sample.design.outcome}",
-        notes=(*sample.notes, _AFTER_SELECTION if fit.df > 0 else no_df),
+        _title=title,
+        notes=(*sample.filter_notes, _AFTER_SELECTION if fit.df > 0 else no_df),
     )
 
 
 def _on_map(sample: Sample, rotated: Rotated, gamma: np.ndarray) -> pd.Series:
     values = (rotated.vectors @ gamma)[rotated.rows]
     return pd.Series(values, sample.index, name="spatial_component")
+
+
+def _residuals(sample: Sample, beta: np.ndarray, component: pd.Series) -> pd.Series:
+    values = sample.design.y - sample.design.x @ beta - component.to_numpy()
+    return pd.Series(values, sample.index, name="resid")
 
 
 def _naive(sample: Sample, lasso: Lasso) -> pd.Series:

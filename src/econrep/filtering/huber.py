@@ -24,31 +24,33 @@ def solve_huber(
     residual: np.ndarray,
     side: np.ndarray,
     gram: np.ndarray,
+    factor: np.ndarray,
 ) -> bool:
     """Run Newton's method from the given state, in place. Return whether it converged.
 
     `columns` is C' (p, n), with rows of about unit length. `side` is -1, 0 or 1 for each row,
-    and `gram` holds the lower triangle of C'C over the rows whose side is 0.
+    and `gram` holds the lower triangle of C'C over the rows whose side is 0. `factor` keeps
+    its Cholesky factor between calls, and starts with a zero when it is out of date.
     """
     p, n = columns.shape
-    clipped = np.empty(n)
-    factor = np.empty((p, p))
+    clipped, moved = np.empty(n), np.empty(n)
     for _ in range(200 + 100 * p):
-        _update_sides(columns, thresholds, residual, side, gram)
-        size = 0.0
-        for j in range(n):
-            clipped[j] = min(max(residual[j], -thresholds[j]), thresholds[j])
-            size += clipped[j] ** 2
+        if not _same_sides(residual, thresholds, side):
+            _update_sides(columns, thresholds, residual, side, gram)
+            factor[0, 0] = 0.0
+        size = _clip(residual, thresholds, clipped)
         step = np.dot(columns, clipped)
         tolerance = _GRADIENT_TOLERANCE**2 * size
         descent = np.dot(step, step)
         if descent <= tolerance:
             return True
-        _solve_ridge(gram, factor, step)
+        if factor[0, 0] == 0:
+            _factorise(gram, factor)
+        _substitute(factor, step)
         change = np.dot(step, columns)
-        same_sides = True
         for j in range(n):
-            same_sides &= _side(residual[j] - change[j], thresholds[j]) == side[j]
+            moved[j] = residual[j] - change[j]
+        same_sides = _same_sides(moved, thresholds, side)
         length = 1.0 if same_sides else _step_length(residual, change, thresholds)
         for j in range(n):
             residual[j] -= length * change[j]
@@ -60,9 +62,27 @@ def solve_huber(
     return False
 
 
+@compiled(fastmath={"reassoc", "contract", "nsz"})
+def _clip(residual: np.ndarray, thresholds: np.ndarray, clipped: np.ndarray) -> float:
+    """Fill `clipped`, and return its sum of squares."""
+    size = 0.0
+    for j in range(len(residual)):
+        clipped[j] = min(max(residual[j], -thresholds[j]), thresholds[j])
+        size += clipped[j] * clipped[j]
+    return size
+
+
 @compiled(inline="always")
 def _side(residual: float, threshold: float) -> int:
     return int(residual > threshold) - int(residual < -threshold)
+
+
+@compiled()
+def _same_sides(residual: np.ndarray, thresholds: np.ndarray, side: np.ndarray) -> bool:
+    changed = 0
+    for j in range(len(side)):  # with no branch, this loop is vectorised
+        changed += _side(residual[j], thresholds[j]) != side[j]
+    return changed == 0
 
 
 @compiled()
@@ -77,6 +97,8 @@ def _update_sides(
     row = np.empty(p)
     for j in range(n):
         new = _side(residual[j], thresholds[j])
+        if new == side[j]:
+            continue
         if (new == 0) != (side[j] == 0):
             sign = 1.0 if new == 0 else -1.0
             for a in range(p):
@@ -89,10 +111,9 @@ def _update_sides(
 
 
 @compiled(fastmath={"reassoc", "contract"})
-def _solve_ridge(gram: np.ndarray, factor: np.ndarray, right: np.ndarray) -> None:
+def _factorise(gram: np.ndarray, factor: np.ndarray) -> None:
     """Cholesky in place: at these sizes a call to LAPACK costs more than the arithmetic."""
-    p = len(right)
-    for a in range(p):
+    for a in range(len(gram)):
         for b in range(a + 1):
             total = gram[a, b]
             for c in range(b):
@@ -101,6 +122,12 @@ def _solve_ridge(gram: np.ndarray, factor: np.ndarray, right: np.ndarray) -> Non
                 factor[a, b] = total * factor[b, b]
             else:
                 factor[a, a] = 1 / np.sqrt(max(total + _RIDGE, _RIDGE))  # stored inverted
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _substitute(factor: np.ndarray, right: np.ndarray) -> None:
+    p = len(right)
+    for a in range(p):
         total = right[a]
         for c in range(a):
             total -= factor[a, c] * right[c]
@@ -144,11 +171,29 @@ def solve_folds(
     residuals: np.ndarray,
     sides: np.ndarray,
     grams: np.ndarray,
+    factors: np.ndarray,
 ) -> bool:
     """Solve a stack of problems that share their thresholds."""
     converged = True
     for f in range(len(columns)):
         converged &= solve_huber(
-            columns[f], thresholds, coefficients[f], residuals[f], sides[f], grams[f]
+            columns[f], thresholds, coefficients[f], residuals[f], sides[f], grams[f], factors[f]
         )
     return converged
+
+
+@compiled()
+def held_out_loss(
+    residuals: np.ndarray,
+    thresholds: np.ndarray,
+    errors: np.ndarray,
+    sizes: np.ndarray,
+    least_variance: float,
+) -> float:
+    """Minus twice the log likelihood of the folds' prediction `errors`, up to a constant."""
+    n = len(thresholds)
+    training, loss = np.empty(n), 0.0
+    for f in range(len(sizes)):
+        variance = max(_clip(residuals[f], thresholds, training) / (n - sizes[f]), least_variance)
+        loss += sizes[f] * np.log(variance) + np.square(errors[f]).sum() / variance
+    return loss

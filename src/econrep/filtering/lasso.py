@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from econrep.core.errors import warn
 from econrep.core.linalg import residualise
-from econrep.filtering.spectrum import leverage, orthonormal, redundant, spans
+from econrep.filtering.spectrum import leverage, orthonormal, redundant, spans, thin_qr
 
 # Below this share of the largest residual, a threshold is lost in rounding. The selected set has
 # long stopped changing by then.
@@ -29,10 +29,10 @@ class Lasso(NamedTuple):
 class _Problems:
     """Huber regressions of one outcome on several sets of columns, each kept warm."""
 
-    def __init__(self, columns: np.ndarray, y: np.ndarray) -> None:
+    def __init__(self, columns: np.ndarray, grams: np.ndarray, y: np.ndarray) -> None:
         count, p, n = columns.shape
         self.columns = np.ascontiguousarray(columns)
-        self.grams = self.columns @ self.columns.transpose(0, 2, 1)
+        self.grams, self.factors = grams, np.zeros_like(grams)
         self.coefficients = np.zeros((count, p))
         self.residuals = np.tile(y, (count, 1))
         self.sides = np.zeros((count, n), dtype=np.int8)
@@ -40,19 +40,19 @@ class _Problems:
     def solve(self, thresholds: np.ndarray) -> None:
         from econrep.filtering.huber import solve_folds
 
-        state = self.coefficients, self.residuals, self.sides, self.grams
+        state = self.coefficients, self.residuals, self.sides, self.grams, self.factors
         if not solve_folds(self.columns, thresholds, *state):
             warn("The Lasso stopped short of its optimum, so the selection may be inexact.")
 
 
 def solve_lasso(x: np.ndarray, y: np.ndarray, thresholds: np.ndarray) -> Lasso:
     """Minimise ||y - x beta - gamma||^2 / 2 + sum(thresholds * |gamma|), exactly."""
-    basis, triangle = np.linalg.qr(x)
+    basis, triangle = thin_qr(x)
     fitted = basis.T @ y
     residual = y - basis @ fitted
     unit = np.abs(residual).max()
     limits = _usable(thresholds / unit, basis)
-    problem = _Problems(basis.T[None], residual / unit)
+    problem = _Problems(basis.T[None], np.eye(x.shape[1])[None], residual / unit)
     problem.solve(limits)
     residual = problem.residuals[0]
     beta = np.linalg.solve(triangle, fitted + unit * problem.coefficients[0])
@@ -90,37 +90,56 @@ def cross_validate(
     Brent's search for a local maximum, and thresholds that scale with the standard deviation of
     each eigenvector once x is projected out.
     """
+    from econrep.filtering.huber import held_out_loss
+
     n, k = x.shape
     basis = orthonormal(x)
-    ones = vectors.sum(axis=0)
+    ones = np.ones(n) @ vectors
     means = residualise(basis, ones) / n
     spread = np.sqrt(np.maximum((1 - leverage(basis)) / n - means**2, 1e-30))
     residual = residualise(basis, y)
     unit = np.abs(residual).max()
     sizes = np.bincount(fold)
 
-    # Holding a row out is giving it a dummy, whose coefficient is then its prediction error.
-    columns = np.zeros((len(sizes), k + sizes.max(), n))
-    columns[:, :k] = basis.T
-    for f, size in enumerate(sizes):
-        columns[f, k : k + size] = vectors[fold == f]
-    folds = _Problems(columns, residual / unit)
+    folds = _Problems(*_with_dummies(basis, vectors, fold), residual / unit)
     folds.solve(np.full(n, np.inf))
     spread[redundant(basis)] = np.inf
     largest = (np.abs(folds.residuals).max(axis=0) / spread)[spread > 1e-10].max()
 
+    errors = folds.coefficients[:, k:]
+
     def loss(share: float) -> float:
         limits = np.maximum(share * largest * spread, _SMALLEST_THRESHOLD)
         folds.solve(limits)
-        training = np.minimum(np.abs(folds.residuals), limits)
-        variance = np.maximum(leverage(training) / (n - sizes), _SMALLEST_THRESHOLD**2)
-        return float(
-            (sizes * np.log(variance) + leverage(folds.coefficients[:, k:]) / variance).sum()
-        )
+        return held_out_loss(folds.residuals, limits, errors, sizes, _SMALLEST_THRESHOLD**2)
 
     share = minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 2**-15}).x
     penalty = share * largest * unit
     return penalty, solve_lasso(x, y, penalty * spread)
+
+
+def _with_dummies(
+    basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each fold's columns, padded with zeros, and the lower triangle of their Gram matrix.
+
+    Holding a row out is giving it a dummy, whose coefficient is then its prediction error.
+    """
+    (n, k), sizes = basis.shape, np.bincount(fold)
+    rows = np.argsort(fold, kind="stable")
+    folds = fold[rows]
+    slots = k + np.arange(n) - (np.cumsum(sizes) - sizes)[folds]
+    width = k + sizes.max()
+    source = np.zeros((len(sizes), width), dtype=np.intp)
+    source[folds, slots] = rows
+    columns = vectors[source]
+    columns[:, :k] = basis.T
+    columns[np.arange(width) >= k + sizes[:, None]] = 0
+    grams = np.zeros((len(sizes), width, width))
+    grams[:, :k, :k] = np.eye(k)
+    grams[folds, slots, slots] = 1
+    grams[folds, slots, :k] = (vectors @ basis)[rows]
+    return columns, grams
 
 
 def _usable(thresholds: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -23,34 +23,39 @@ class Moran(NamedTuple):
 def residual_moran(weights: Any, basis: np.ndarray, y: np.ndarray) -> Moran:
     """From symmetric sparse weights and an orthonormal basis of the regressors."""
     residual = residualise(basis, y)
-    traces = weights.diagonal().sum(), weights.power(2).sum()
-    return _standardised(residual, weights @ residual, basis, weights @ basis, *traces)
+    traces = weights.diagonal().sum(), weights.data @ weights.data
+    return _from_lags(residual, weights @ residual, basis, weights @ basis, *traces)
 
 
-def rotated_moran(values: np.ndarray, basis: np.ndarray, y: np.ndarray, deleted: int = 0) -> Moran:
-    """The same from the eigenvalues and rotated data, in which `deleted` rows are all zero."""
+def rotated_moran(values: np.ndarray, basis: np.ndarray, y: np.ndarray) -> Moran:
+    """The same from the eigenvalues and rotated data."""
     residual = residualise(basis, y)
     lagged_basis = values[:, None] * basis
     traces = values.sum(), values @ values
-    return _standardised(residual, values * residual, basis, lagged_basis, *traces, deleted)
+    return _from_lags(residual, values * residual, basis, lagged_basis, *traces)
 
 
-def _standardised(
+def standardised(
+    df: int, top: float, bottom: float, first: float, second: float, all_squares: float
+) -> Moran:
+    """From the residual degrees of freedom, u'Wu, u'u, and the traces of MW, MWMW and WW."""
+    spread = df * second - first**2
+    if spread <= 1e-12 * df * all_squares or bottom == 0:
+        return Moran(math.nan, first / df, 0.0)
+    return Moran(top / bottom, first / df, math.sqrt(2 * spread / (df + 2)) / df)
+
+
+def _from_lags(
     residual: np.ndarray,
     lagged_residual: np.ndarray,
     basis: np.ndarray,
     lagged_basis: np.ndarray,
     trace: float,
-    trace_of_square: float,
-    deleted: int = 0,
+    all_squares: float,
 ) -> Moran:
     # tr(MW) and tr(MWMW) need only n x k products, because M = I - QQ'.
-    d = basis.shape[0] - basis.shape[1] - deleted
     inner = basis.T @ lagged_basis
-    t1 = trace - inner.trace()
-    t2 = trace_of_square - 2 * np.vdot(lagged_basis, lagged_basis) + np.vdot(inner, inner)
-    spread = d * t2 - t1**2
-    total = residual @ residual
-    if spread <= 1e-12 * d * trace_of_square or total == 0:
-        return Moran(math.nan, t1 / d, 0.0)
-    return Moran(residual @ lagged_residual / total, t1 / d, math.sqrt(2 * spread / (d + 2)) / d)
+    first = trace - inner.trace()
+    second = all_squares - 2 * np.vdot(lagged_basis, lagged_basis) + np.vdot(inner, inner)
+    top, bottom = residual @ lagged_residual, residual @ residual
+    return standardised(len(basis) - basis.shape[1], top, bottom, first, second, all_squares)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from econrep.core.checks import as_frame, check_size, sorted_codes
 from econrep.core.design import Design, build_design, check_outcome, check_regressors
 from econrep.core.errors import InputError, counted
+from econrep.core.linalg import magnitude
 from econrep.core.weights import (
     Weights,
     id_positions,
@@ -62,19 +64,40 @@ def eigenbasis(weights: Any) -> Eigenbasis:
     """
     given = read_weights(weights)
     check_size(given.matrix.shape[0], MAX_OBSERVATIONS, "observations")
-    return Eigenbasis(*decompose(_symmetric(given.matrix)[0]), given)
+    return Eigenbasis(*decompose(_symmetric(given.matrix)), given)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A regression and its weights. `places` is each kept row's position in the given weights."""
+    """A regression and its weights, as given (`directed`) and symmetrised (`weights`).
 
+    `ids` and `places` are each kept row's id, and its position in the weights that were passed.
+    `lost_share` is the share of those rows' weight that went to places which are left out.
+    """
+
+    formula: str
     design: Design
     index: pd.Index
+    ids: pd.Index
     places: np.ndarray
+    directed: sparse.csr_array
     weights: sparse.csr_array
-    rank: np.ndarray
+    lost_share: float
     notes: tuple[str, ...]
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        return _canonical_rank(self.design, self.ids)
+
+    @cached_property
+    def filter_notes(self) -> tuple[str, ...]:
+        """`notes`, and how the filters and Moran's test read the weights."""
+        notes = list(self.notes)
+        if self.weights.diagonal().any():
+            notes.append("The weights have a non-zero diagonal, which was kept.")
+        if abs(self.directed - self.weights).max() > 1e-12 * abs(self.weights).max():
+            notes.append("The weights were not symmetric, and were symmetrised: (W + W')/2.")
+        return tuple(notes)
 
 
 @dataclass(frozen=True)
@@ -107,22 +130,27 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
         places = id_positions(given.labels, size, labels)[design.rows]
     else:
         places = id_positions(given.labels, size, labels[design.rows])
-    matrix, was_symmetric = _symmetric(given.matrix[places][:, places])
+    receiving = given.matrix[places]
     # An exact change of scale, so that squares neither overflow nor vanish.
-    matrix.data = np.ldexp(matrix.data, -np.frexp(abs(matrix).max())[1] // 2 * 2)
-    islands = int((np.diff(matrix.indptr) == 0).sum())
-    notes = [
-        "The weights have a non-zero diagonal, which was kept." if matrix.diagonal().any() else "",
-        ""
-        if was_symmetric
-        else "The weights were not symmetric, and were symmetrised: (W + W')/2.",
-        f"Islands, with no neighbour: {islands:,}." if islands else "",
-        f"Places in the weights that the fit leaves out: {size - len(places):,}."
-        if size > len(places)
-        else "",
-    ]
-    rank = _canonical_rank(design, labels[design.rows])
-    return Sample(design, data.index[design.rows], places, matrix, rank, tuple(filter(None, notes)))
+    receiving.data /= magnitude(receiving.data)
+    directed = receiving[:, places]
+    symmetric = _symmetric(directed)
+    notes = []
+    if islands := int((np.diff(symmetric.indptr) == 0).sum()):
+        notes.append(f"Islands, with no neighbour: {islands:,}.")
+    if size > len(places):
+        notes.append(f"Places in the weights that the fit leaves out: {size - len(places):,}.")
+    return Sample(
+        formula=formula,
+        design=design,
+        index=frame.index[design.rows],
+        ids=labels[design.rows],
+        places=places,
+        directed=directed,
+        weights=symmetric,
+        lost_share=1 - np.abs(directed.data).sum() / np.abs(receiving.data).sum(),
+        notes=tuple(notes),
+    )
 
 
 def rotate(sample: Sample, weights: Any) -> Rotated:
@@ -139,12 +167,10 @@ def rotate(sample: Sample, weights: Any) -> Rotated:
     return Rotated(values, vectors, rows, *rotated_data(vectors, design.x[order], design.y[order]))
 
 
-def _symmetric(matrix: sparse.csr_array) -> tuple[sparse.csr_array, bool]:
-    """Return (W + W')/2, and whether W was that already."""
-    if (matrix - sparse.diags_array(matrix.diagonal())).count_nonzero() == 0:
+def _symmetric(matrix: sparse.csr_array) -> sparse.csr_array:
+    if matrix.count_nonzero() == np.count_nonzero(matrix.diagonal()):
         raise InputError("The weights link no two of the places in the data.")
-    was_symmetric = abs(matrix - matrix.T).max() <= 1e-12 * abs(matrix).max()
-    return sparse.csr_array((matrix + matrix.T) / 2), was_symmetric
+    return sparse.csr_array((matrix + matrix.T) / 2)
 
 
 def _canonical_rank(design: Design, labels: pd.Index) -> np.ndarray:

@@ -3,39 +3,53 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dnrm2  # unlike NumPy's norm, it cannot overflow
 
 from econrep.core.errors import InputError
 from econrep.core.linalg import residualise, row_lengths
-from econrep.filtering.spectrum import orthonormal
+from econrep.filtering.spectrum import orthonormal, thin_qr
 
 COV_TYPES = ("HC1", "HC0", "nonrobust")
 
 
 class Fit(NamedTuple):
+    """The covariance of `beta` is ``scores @ scores.T``."""
+
     beta: np.ndarray
-    se: np.ndarray
+    scores: np.ndarray
     df: int
+
+    @property
+    def se(self) -> np.ndarray:
+        return row_lengths(self.scores)
+
+
+def correlation(scores: np.ndarray) -> np.ndarray:
+    """Of the estimates. Unlike their covariance, it cannot overflow."""
+    lengths = row_lengths(scores)[:, None]
+    directions = scores / np.where(lengths > 0, lengths, 1)
+    return directions @ directions.T
 
 
 def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors: np.ndarray) -> Fit:
     """OLS with `df` residual degrees of freedom; with none, the standard errors are NaN."""
-    basis, triangle = np.linalg.qr(x)
+    basis, triangle = thin_qr(x)
     if (np.abs(triangle.diagonal()) <= 1e-10 * np.abs(x).max(axis=0)).any():
         raise InputError(
             "The selected eigenvectors are collinear with the regressors, so the coefficients "
-            "are not identified. Select fewer, for example with scale_outcome=True."
+            "are not identified. Use local_slope, which selects nothing."
         )
-    influence = np.linalg.solve(triangle, basis.T)
+    influence = np.linalg.inv(triangle) @ basis.T
     beta = influence @ y
     residual = residualise(basis, y)
     if df < 1:
-        return Fit(beta, np.full(len(beta), np.nan), df)
+        return Fit(beta, np.full((len(beta), 1), np.nan), df)
     if cov_type == "nonrobust":
-        return Fit(beta, row_lengths(influence) * row_lengths(residual[None]) / np.sqrt(df), df)
+        return Fit(beta, influence * (dnrm2(residual) / np.sqrt(df)), df)
     # Heteroskedasticity belongs to places, so the sandwich is formed on the map.
     on_map = np.vstack([influence, residual]) @ vectors.T
     correction = np.sqrt(len(y) / df) if cov_type == "HC1" else 1.0
-    return Fit(beta, correction * row_lengths(on_map[:-1] * on_map[-1]), df)
+    return Fit(beta, correction * on_map[:-1] * on_map[-1], df)
 
 
 def post_selection(
@@ -74,7 +88,7 @@ def invariant_regression(
 
 def residual_sd(x: np.ndarray, y: np.ndarray) -> float:
     basis = orthonormal(x)
-    return float(row_lengths(residualise(basis, y)[None])[0] / np.sqrt(len(y) - x.shape[1]))
+    return float(dnrm2(residualise(basis, y)) / np.sqrt(len(y) - x.shape[1]))
 
 
 def project_off(rotated: np.ndarray, selected: np.ndarray) -> np.ndarray:

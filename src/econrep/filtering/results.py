@@ -1,4 +1,4 @@
-"""What the filters and the Moran test return."""
+"""What the filters, the local slope and the Moran test return."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,60 @@ from econrep.core.results import RegressionResult, Result, Summary
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FilterResult(RegressionResult):
+class _SpatialRegression(RegressionResult):
+    outcome: str
+    formula: str
+    resid: pd.Series
+    df_resid: int
+    _correlation: np.ndarray
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the estimates, by term."""
+        covariance = self._correlation * np.outer(self.bse, self.bse)
+        return pd.DataFrame(covariance, self.params.index, self.params.index)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LocalSlopeResult(_SpatialRegression):
+    """Slopes estimated from the differences between neighbours.
+
+    Attributes
+    ----------
+    params, bse : pandas.Series
+        Estimates and heteroskedasticity-robust standard errors, by term. There is no intercept.
+    df : pandas.Series
+        Degrees of freedom of the Student's t behind each term's test and interval. They are few
+        when a few places decide the slope.
+    local_share : pandas.Series
+        How much of each regressor's variance lies between neighbours: about 1 for white noise, and
+        near 0 for a trend.
+    outcome, formula : str
+        What was fitted.
+    resid : pandas.Series
+        The centred outcome less the fitted regressors and their lags, indexed like the data. It
+        still holds the spatial process.
+    nobs, n_dropped, df_resid : int
+        Rows used, rows left out for a missing value, and rows less the coefficients estimated.
+    lags : int
+        Spatial lags of the regressors that were allowed for.
+    """
+
+    df: pd.Series
+    local_share: pd.Series
+    lags: int
+
+    def _degrees_of_freedom(self) -> Any:
+        return self.df
+
+    def summary(self) -> Summary:
+        """Return the result laid out for reading."""
+        facts = {"Observations": self.nobs, "Rows dropped": self.n_dropped, "Lags": self.lags}
+        table = self.tidy().join(self.local_share)
+        return Summary(f"Local slope: {self.outcome}", facts, table, self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FilterResult(_SpatialRegression):
     """A regression with selected eigenvectors of the weights as controls.
 
     Attributes
@@ -19,6 +72,10 @@ class FilterResult(RegressionResult):
         Estimates and standard errors, by term. Tests and intervals use Student's t.
     nobs, n_dropped, df_resid : int
         Rows used, rows left out for a missing value, and residual degrees of freedom.
+    outcome, formula : str
+        What was fitted.
+    resid : pandas.Series
+        The outcome less the fitted regressors and `spatial_component`, indexed like the data.
     cov_type : str
         The kind of standard error.
     selected : numpy.ndarray
@@ -39,7 +96,6 @@ class FilterResult(RegressionResult):
         For `mi_lasso`, OLS on the regressors and the selected eigenvectors.
     """
 
-    df_resid: int
     cov_type: str
     selected: np.ndarray
     eigenvectors: pd.DataFrame
@@ -64,7 +120,7 @@ class FilterResult(RegressionResult):
             "Standard errors": self.cov_type,
         }
         known = {name: value for name, value in facts.items() if value is not None}
-        return Summary(self._title, known, self.tidy(), self.notes)
+        return Summary(f"{self._title}: {self.outcome}", known, self.tidy(), self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -62,8 +62,20 @@ def rotated_data(
     return rotated[:-2].T, rotated[-2], rotated[-1]
 
 
+def thin_qr(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`numpy.linalg.qr` of a tall matrix, without the wrapping that dominates a small one."""
+    if not x.shape[1]:
+        return x, x[:0]
+    reflectors, scales = linalg.lapack.dgeqrf(x)[:2]
+    basis = linalg.lapack.dorgqr(reflectors, scales)[0]
+    triangle = reflectors[: x.shape[1]].copy()
+    for row in range(1, len(triangle)):
+        triangle[row, :row] = 0
+    return basis, triangle
+
+
 def orthonormal(x: np.ndarray) -> np.ndarray:
-    return np.linalg.qr(x)[0]
+    return thin_qr(x)[0]
 
 
 def leverage(basis: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Choosing eigenvectors one at a time by the residuals' Moran's Z. All arrays are rotated."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from econrep.core.linalg import residualise
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.spectrum import leverage, orthonormal
+from econrep.filtering.moran import rotated_moran, standardised
+from econrep.filtering.spectrum import orthonormal
 
 
 def closest_to_zero(z: np.ndarray) -> int:
@@ -22,33 +23,23 @@ def forward_steps(
 ) -> Iterator[tuple[int, float]]:
     """Yield each eigenvector added and the Z that it leaves, until the candidates run out.
 
-    `choose` picks from the Z that each remaining candidate would give. Adding an eigenvector
-    deletes a row, so leave-one-out formulas score all candidates in O(n k^2).
+    `choose` picks from the Z that each remaining candidate would give.
     """
-    values, y, candidates = values.copy(), y.copy(), candidates.copy()
+    from econrep.filtering.deletion import delete_row, moran_after_each
+
     basis = orthonormal(x)
     moran = rotated_moran(values, basis, y)
-    for deleted in range(1, len(y) - x.shape[1] - 1):
-        free = 1 - leverage(basis)
-        open_rows = np.flatnonzero(candidates & (free > 1e-10))
-        if not len(open_rows):
+    state = values.copy(), basis.T.copy(), residualise(basis, y)
+    candidates = candidates.copy()
+    for df in range(len(y) - x.shape[1] - 1, 1, -1):
+        rows, moran_i = moran_after_each(*state, candidates)
+        if not len(rows):
             return
-        residual = residualise(basis, y)
-        lagged = values * residual
-        q, r = basis[open_rows], residual[open_rows]
-        shift = r / free[open_rows]
-        curvature = np.einsum("ij,ij->i", q @ ((basis.T * values) @ basis), q) - values[open_rows]
-        top = residual @ lagged + shift * (2 * q @ (basis.T @ lagged) + shift * curvature)
-        bottom = np.maximum(residual @ residual - shift * r, 1e-14 * (residual @ residual))
-        row = open_rows[choose((top / bottom - moran.mean) / moran.sd)]
-
-        # Zero the row, and stretch the basis along it so that it is orthonormal again.
-        lost, root = basis[row].copy(), np.sqrt(free[row])
-        basis[row] = values[row] = y[row] = candidates[row] = 0
-        basis += np.outer(basis @ lost, lost / (root * (1 + root)))
-        moran = rotated_moran(values, basis, y, deleted)
+        row = rows[choose((moran_i - moran.mean) / moran.sd)]
+        candidates[row] = False
+        moran = standardised(df, *delete_row(*state, row))
         yield int(row), moran.z
-        if np.isnan(moran.z):
+        if math.isnan(moran.z):
             return
 
 
