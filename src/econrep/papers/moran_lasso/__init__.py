@@ -4,14 +4,16 @@ from functools import partial
 
 from econrep.papers.moran_lasso import boston, figures, tables
 from econrep.papers.moran_lasso.coverage import COVERAGE
+from econrep.papers.moran_lasso.local_coverage import LOCAL_COVERAGE
 from econrep.papers.moran_lasso.scores import scores
 from econrep.papers.moran_lasso.simulation import MONTE_CARLO
+from econrep.papers.moran_lasso.stress import STRESS
 from econrep.papers.moran_lasso.timing import TIMING, TIMING_LARGE
 from econrep.replication.paper import Exhibit, Paper
 
 _SIMULATION = "The Monte Carlo study"
 _BOSTON = "House values in Boston"
-_BEYOND = "Beyond the paper"
+_REDRAWN = "Coverage when the graph is redrawn"
 _DESIGNS = {
     **{k: f"set-up A, n = {n}, μ = {mu}" for k, (n, mu) in tables.SET_UP_A.items()},
     **{k: f"set-up B, n = {n}" for k, n in tables.SET_UP_B.items()},
@@ -21,7 +23,16 @@ PAPER = Paper(
     id="moran_lasso",
     title="Moran's I Lasso for models with spatially correlated data",
     authors="Barde, Cherodian and Tchuente",
-    studies=[MONTE_CARLO, COVERAGE, TIMING, TIMING_LARGE],
+    studies=[
+        MONTE_CARLO,
+        COVERAGE,
+        TIMING,
+        TIMING_LARGE,
+        LOCAL_COVERAGE,
+        boston.ROTATIONS,
+        STRESS.study,
+    ],
+    stress=STRESS,
     scores=scores,
     exhibits=[
         Exhibit("table_1", "Table 1", "Monte Carlo at μ = 4", _SIMULATION, tables.main_table),
@@ -37,7 +48,7 @@ PAPER = Paper(
             "table_s1",
             "Table S1",
             "Bounds on the exponent",
-            "Why the exponent is two",
+            "Bounds on the exponent",
             lambda _: tables.bounds(),
         ),
         *(
@@ -58,10 +69,24 @@ PAPER = Paper(
             "boston_invariant",
             "",
             "Boston under the invariant form",
-            _BEYOND,
+            "The origin of the regressors",
             lambda _: tables.boston_invariant(),
         ),
-        Exhibit("coverage_table", "", "Coverage with the graph redrawn", _BEYOND, tables.coverage),
-        Exhibit("coverage", "", "The same, drawn", _BEYOND, figures.coverage),
+        Exhibit("coverage_table", "", "Coverage with the graph redrawn", _REDRAWN, tables.coverage),
+        Exhibit("coverage", "", "The same, drawn", _REDRAWN, figures.coverage),
+        Exhibit(
+            "boston_rotations",
+            "",
+            "How far other rotations of the repeated eigenvalue move Boston's figures",
+            "The stored rotation",
+            tables.rotation_reach,
+        ),
+        Exhibit(
+            "local_slope",
+            "",
+            "The local slope in the paper's 36 cells",
+            "The local slope in the paper's cells",
+            tables.local_coverage,
+        ),
     ],
 )

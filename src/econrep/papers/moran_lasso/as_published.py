@@ -12,16 +12,10 @@ EXPONENT = 2.0
 STEPWISE_TOLERANCE = 0.1
 
 
-def first_negative_record(z: np.ndarray) -> int:
-    """The authors' scan keeps its best |z| with the sign, so a negative one is never beaten."""
-    size = np.abs(z)
-    records = np.concatenate([[True], size[1:] < np.minimum.accumulate(size)[:-1]])
-    negative = np.flatnonzero(records & (z < 0))
-    return int(negative[0] if len(negative) else size.argmin())
-
-
 def stepwise(values: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, int]:
     """Return the selection, and the count reported for it: n, if the candidates ran out."""
+    from econrep.papers.moran_lasso.signed_scan import first_negative_record
+
     positive = rotated_moran(values, orthonormal(x), y).i >= 0
     selected = []
     candidates = values > 0 if positive else values < 0

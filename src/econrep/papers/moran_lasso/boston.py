@@ -10,15 +10,17 @@ from econrep import datasets
 from econrep.filtering.lasso import cross_validate, moran_penalty
 from econrep.filtering.moran import rotated_moran
 from econrep.filtering.regression import Fit, least_squares
-from econrep.filtering.spectrum import decompose, orthonormal
+from econrep.filtering.spectrum import decompose, orthonormal, tied_blocks
 from econrep.locations import DATA
 from econrep.papers.moran_lasso import as_published
+from econrep.replication.study import Job, Study
 
 REGRESSORS = [
     *("CRIM", "ZN", "INDUS", "CHAS", "NOX", "RM", "AGE"),
     *("DIS", "RAD", "TAX", "PTRATIO", "B", "LSTAT"),
 ]
 FORMULA = "log(MEDV) ~ " + " + ".join(REGRESSORS)
+TIED = 6
 
 
 def tracts() -> pd.DataFrame:
@@ -27,8 +29,12 @@ def tracts() -> pd.DataFrame:
     return raw.assign(NOX=raw["NOX"] ** 2, B=100 * (0.63 - np.sqrt(raw["B"] / 1000)))
 
 
+@cache
 def published_spectrum() -> tuple[np.ndarray, np.ndarray]:
-    """One eigenvalue is repeated six times; this has the basis that R's LAPACK gives it."""
+    """One eigenvalue is repeated six times; this has the basis that R's LAPACK gives it.
+
+    ``scripts/moran_lasso_tied_eigenvectors.R`` makes the file.
+    """
     values, vectors = decompose(datasets.boston_weights().to_numpy())
     tied = pd.read_csv(DATA / "derived/moran_lasso/boston_tied_eigenvectors.csv", index_col="row")
     positions = [int(name.removeprefix("ev")) - 1 for name in tied]
@@ -38,12 +44,39 @@ def published_spectrum() -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def columns() -> tuple[pd.DataFrame, dict[str, int]]:
-    """The four columns, by estimator and term, and the eigenvectors that each one uses."""
+    """The four columns, by estimator and term, and how many eigenvectors each one uses."""
+    return _columns(tracts(), *published_spectrum())
+
+
+def regressor_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table[~table.index.get_level_values("term").str.startswith("ev")]
+
+
+def run_rotations(job: Job) -> pd.DataFrame:
+    """The regressors' rows under random bases of the repeated eigenvalue, all equally valid."""
+    data, (values, vectors) = tracts(), published_spectrum()
+    (block,) = tied_blocks(values)
+    frames = []
+    for replication in range(job.replications):
+        rotated = vectors.copy()
+        rotated[:, block] @= orthonormal(job.rng(replication).standard_normal((TIED, TIED)))
+        table, counts = _columns(data, values, rotated)
+        rows = regressor_rows(table).astype("f4").reset_index()
+        frames.append(rows.assign(replication=replication, count=rows["estimator"].map(counts)))
+    return pd.concat(frames)
+
+
+ROTATIONS = Study(
+    "moran_lasso", "boston_rotations", [{"tied": TIED}], run_rotations, 100, rtol=1e-4
+)
+
+
+def _columns(
+    data: pd.DataFrame, values: np.ndarray, vectors: np.ndarray
+) -> tuple[pd.DataFrame, dict[str, int]]:
     from econrep.papers.moran_lasso.early_stopping import glmnet_lasso
     from econrep.papers.moran_lasso.r_stream import RStream
 
-    data = tracts()
-    values, vectors = published_spectrum()
     x = vectors.T @ data[REGRESSORS].to_numpy(dtype=float)
     y = vectors.T @ np.log(data["MEDV"].to_numpy())
     ones, n = vectors.sum(axis=0), len(y)

@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from econrep import datasets
-from econrep.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from econrep.core.errors import listening
+from econrep.core.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from econrep.filtering import mi_lasso, plot_spatial_component
 from econrep.papers.moran_lasso import boston, tables
 from econrep.papers.moran_lasso.scores import published
@@ -50,17 +49,17 @@ def monte_carlo(store: Store, mu: int = 8) -> "Figure":
 
 
 def boston_map() -> "Figure":
-    tracts = boston.tracts()
-    fit = mi_lasso(boston.FORMULA, tracts, datasets.boston_weights())
+    tracts, outlines = boston.tracts(), datasets.outlines("boston")
+    with listening(silent=True):  # the chapter discusses these warnings
+        fit = mi_lasso(boston.FORMULA, tracts, datasets.boston_weights())
     figure, (whole, centre) = panels(2, 3.5)
     for ax in (whole, centre):
-        plot_spatial_component(fit, tracts[["x", "y"]], ax)
-        ax.set(xlabel="km east (UTM)", ylabel="")
+        plot_spatial_component(fit, outlines, ax)
+        ax.set(xlabel="km east (UTM)")
     figure.axes[2].remove()
     figure.axes[-1].set_ylabel("spatial component of log value")
-    whole.collections[0].set_sizes([11])
-    (west, east), (south, north) = (tracts[c].median() + np.array([-6, 6]) for c in "xy")
-    whole.plot([west, east, east, west, west], [south, south, north, north, south], GREY, lw=0.8)
+    (west, east), (south, north) = ((m - 8, m + 8) for m in tracts[["x", "y"]].median())
+    whole.plot([west, east, east, west, west], [south, south, north, north, south], BLACK, lw=0.8)
     whole.set(title="all 506 tracts", ylabel="km north (UTM)")
     centre.set(title="the centre", xlim=(west, east), ylim=(south, north))
     return figure

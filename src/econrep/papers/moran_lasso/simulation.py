@@ -54,19 +54,30 @@ def outcome(values: np.ndarray, x: np.ndarray, noise: np.ndarray, lags: Sequence
     return ((SLOPE + SPILLOVER * values) * x + noise) / (1 - feedback)
 
 
-def run_cell(job: Job) -> pd.DataFrame:
+def authors_samples(job: Job) -> tuple[np.ndarray, np.ndarray, np.ndarray, Iterator[Any]]:
+    """A cell's links, their spectrum, and each replication's rotated x and y, and its folds."""
     from econrep.papers.moran_lasso.r_stream import RStream
 
     n = job.cell["n"]
     lags = THREE_LAGS if job.cell["setup"] == "B" else [job.cell["rho"]]
     stream = RStream(R_SEED)
-    values, vectors = graph_spectrum(random_graph(stream, n, job.cell["mu"]))
+    links = random_graph(stream, n, job.cell["mu"])
+    values, vectors = graph_spectrum(links)
     vectors = np.ascontiguousarray(vectors)  # cross-validation gathers its rows
-    rows = []
-    for replication in range(job.replications):
-        x, noise = stream.normal(n) @ vectors, stream.normal(n) @ vectors
-        fold = stream.permutation(n) % as_published.FOLDS
-        fits = _estimates(values, vectors, x[:, None], outcome(values, x, noise, lags), fold)
+
+    def samples() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for _ in range(job.replications):
+            x, noise = stream.normal(2 * n).reshape(2, n) @ vectors
+            yield x, outcome(values, x, noise, lags), stream.permutation(n) % as_published.FOLDS
+
+    return links, values, vectors, samples()
+
+
+def run_cell(job: Job) -> pd.DataFrame:
+    _, values, vectors, samples = authors_samples(job)
+    ones, rows = vectors.sum(axis=0), []
+    for replication, (x, y, fold) in enumerate(samples):
+        fits = _estimates(values, vectors, ones, x[:, None], y, fold)
         for name, (fit, count) in zip(ESTIMATORS, fits, strict=True):
             rows.append((replication, name, fit.beta[0], fit.se[0], fit.df, count))
     columns = ["replication", "estimator", "estimate", "std_error", "df", "count"]
@@ -74,7 +85,12 @@ def run_cell(job: Job) -> pd.DataFrame:
 
 
 def _estimates(
-    values: np.ndarray, vectors: np.ndarray, x: np.ndarray, y: np.ndarray, fold: np.ndarray
+    values: np.ndarray,
+    vectors: np.ndarray,
+    ones: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    fold: np.ndarray,
 ) -> Iterator[tuple[Fit, int]]:
     """Each of `ESTIMATORS`, with the number of eigenvectors that it reports."""
     from econrep.papers.moran_lasso.early_stopping import glmnet_lasso
@@ -82,11 +98,11 @@ def _estimates(
     def refit(selected: np.ndarray) -> Fit:
         return post_selection(x, y, selected, "nonrobust", vectors)
 
-    no_error = np.array([np.nan])
+    no_error = np.array([[np.nan]])
     yield refit(np.array([], dtype=int)), 0
 
     penalty = moran_penalty(rotated_moran(values, orthonormal(x), y).z, as_published.EXPONENT)
-    lasso = glmnet_lasso(x, y, vectors.sum(axis=0), penalty)
+    lasso = glmnet_lasso(x, y, ones, penalty)
     count = len(lasso.selected)
     yield Fit(lasso.beta, no_error, 0), count
     yield refit(lasso.selected), count

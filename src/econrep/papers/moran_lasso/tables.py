@@ -7,9 +7,11 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from econrep import datasets
+from econrep.core.errors import listening
 from econrep.filtering import exponent_bounds, mi_lasso
 from econrep.papers.moran_lasso import boston
 from econrep.papers.moran_lasso.coverage import COVERAGE
+from econrep.papers.moran_lasso.local_coverage import LOCAL_COVERAGE
 from econrep.papers.moran_lasso.simulation import MONTE_CARLO, SIZES, SLOPE
 from econrep.papers.moran_lasso.timing import TIMING, TIMING_LARGE
 from econrep.replication.store import Store
@@ -72,18 +74,32 @@ def coverage(store: Store) -> pd.DataFrame:
     return performance(store.load(COVERAGE), ["n", "rho", "estimator"])
 
 
+def local_coverage(store: Store) -> pd.DataFrame:
+    """The local slope beside Mi-Lasso, on the same samples."""
+    local = performance(store.load(LOCAL_COVERAGE).assign(count=0), CELL)
+    both = {"local slope": local, "Mi-Lasso": monte_carlo(store).xs("Mi-Lasso", level="estimator")}
+    return pd.concat({name: t[["bias", "aase", "ci95"]] for name, t in both.items()}, axis=1)
+
+
 def boston_regressors() -> pd.DataFrame:
-    table = boston.columns()[0]
-    return table[~table.index.get_level_values("term").str.startswith("ev")]
+    return boston.regressor_rows(boston.columns()[0])
+
+
+def rotation_reach(store: Store) -> pd.DataFrame:
+    """The range of each figure over random rotations of the repeated eigenvalue's basis."""
+    groups = store.load(boston.ROTATIONS).groupby(["estimator", "term"], sort=False)
+    figures = groups[["coef", "se_hc1", "t", "p"]]
+    return (figures.max() - figures.min()).astype(float)
 
 
 def boston_invariant() -> pd.DataFrame:
     """Boston's Mi-Lasso column in the authors' form and in our two."""
     forms = {"authors' form": boston.columns()[0].loc["Mi-Lasso", ["coef", "se_hc1"]].to_numpy()}
     for name, scaled in (("invariant", False), ("invariant, scaled", True)):
-        fit = mi_lasso(
-            boston.FORMULA, boston.tracts(), datasets.boston_weights(), scale_outcome=scaled
-        )
+        with listening(silent=True):  # the chapter discusses these warnings
+            fit = mi_lasso(
+                boston.FORMULA, boston.tracts(), datasets.boston_weights(), scale_outcome=scaled
+            )
         forms[name] = np.column_stack([fit.params, fit.bse])
     frames = {
         name: pd.DataFrame(figures, fit.params.index, ["estimate", "s.e."])
