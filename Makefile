@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+PYTEST := OPENBLAS_NUM_THREADS=$${OPENBLAS_NUM_THREADS:-1} $(BIN)/pytest -n 2
 
-.PHONY: book test lint lab notebooks browser wheel peers bench clean
+.PHONY: book test slow lint lab notebooks browser wheel versions peers bench clean
 
 book: $(READY)  ## Build the HTML book into _build/html
 	rm -rf _build/html
@@ -10,7 +11,10 @@ book: $(READY)  ## Build the HTML book into _build/html
 
 # One process for each file, since a notebook's cells must run in order.
 test: $(READY)  ## Run the unit tests, the doctests and the notebooks
-	OPENBLAS_NUM_THREADS=$${OPENBLAS_NUM_THREADS:-1} $(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) --dist loadfile -m "not slow"
+
+slow: $(READY)  ## Run the slower checks: Dask, the chapters under edits, long simulations
+	$(PYTEST) -m slow tests
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check
@@ -31,6 +35,9 @@ browser: book  ## Open every built page in Chromium
 wheel: $(READY)  ## Build the wheel and try it outside the checkout
 	$(BIN)/pytest tests/release/wheel_checks.py
 
+versions: $(READY)  ## Try each method on the lowest declared libraries, and on the newest
+	$(PYTEST) tests/release/version_checks.py
+
 peers:  ## Install the benchmarks' Python peers, each in its own environment
 	for list in benchmarks/peers/*.txt; do \
 		peer=.peers/$$(basename $$list .txt); \
@@ -46,5 +53,8 @@ clean:
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("econrep needs Python 3.11 or later, and this is %d.%d. Name a newer one: make book PYTHON=python3.11" % sys.version_info[:2])'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q -r requirements.txt
+	$(BIN)/python -m pip install "$$(grep '^uv==' requirements.txt)"
+	@# uv is many times as fast as pip, but does not read pip's settings for a private index.
+	$(BIN)/uv pip install --python $(BIN)/python -r requirements.txt \
+		|| $(BIN)/python -m pip install -r requirements.txt
 	touch $@

@@ -12,8 +12,9 @@ matplotlib.use("agg")
 
 
 def _missing(error):
-    """Where a mirror is set, a missing data set is a failure; elsewhere it is a skip."""
-    return None if os.environ.get("ECONREP_MIRROR") else f"needs a download. {error}"
+    """A missing data set is a skip, unless a mirror is set or the book is about to be published."""
+    required = os.environ.get("ECONREP_MIRROR") or os.environ.get("ECONREP_REQUIRE_DOWNLOADS")
+    return None if required else f"needs a download. {error}"
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,6 +1,7 @@
 """Downloading, against a server on this machine only."""
 
 import hashlib
+import socket
 import threading
 from dataclasses import replace
 from functools import partial
@@ -18,14 +19,33 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.delenv("ECONREP_MIRROR", raising=False)
     monkeypatch.delenv("ECONREP_OFFLINE", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time.sleep", lambda seconds: None)
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
     return tmp_path / "cache"
 
 
 @pytest.fixture
-def remote(tmp_path, cache):
+def faults():
+    """What the server does to its next requests, before it serves the file."""
+    return []
+
+
+@pytest.fixture
+def remote(tmp_path, cache, faults):
+    class Handler(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if not faults:
+                super().do_GET()
+            elif (fault := faults.pop(0)) == "cut short":
+                self.send_response(200)
+                self.send_header("Content-Length", str(len(CONTENT)))
+                self.end_headers()
+                self.wfile.write(CONTENT[:3])
+            elif fault != "hang up":
+                self.send_error(fault)
+
     (tmp_path / "served.csv").write_bytes(CONTENT)
-    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    handler = partial(Handler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/served.csv"
@@ -49,7 +69,7 @@ def test_a_wrong_file_is_not_kept(remote, cache, fault):
 
 def test_failures_name_the_address_and_the_folder(remote, cache, tmp_path, monkeypatch):
     (tmp_path / "served.csv").unlink()
-    for offline, reason in [("0", "HTTPError"), ("1", "forbids downloads")]:
+    for offline, reason in [("0", "HTTP 404"), ("1", "forbids downloads")]:
         monkeypatch.setenv("ECONREP_OFFLINE", offline)
         with pytest.raises(DatasetUnavailableError, match=reason) as caught:
             fetch(remote)
@@ -64,3 +84,25 @@ def test_the_mirror_comes_first_and_is_checked(remote, tmp_path, monkeypatch):
     (tmp_path / "data.csv").write_bytes(b"other")
     with pytest.raises(ValueError, match="not the expected file"):
         fetch(remote)
+
+
+@pytest.mark.parametrize("fault", [429, 503, "cut short", "hang up"])
+def test_a_passing_fault_is_retried(remote, faults, fault):
+    faults += [fault, fault]
+    assert fetch(remote).read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(503, 3), (404, 1)])
+def test_a_lasting_fault_gives_its_status(remote, faults, status, attempts):
+    faults += [status] * 5
+    with pytest.raises(DatasetUnavailableError, match=f"HTTP {status}"):
+        fetch(remote)
+    assert len(faults) == 5 - attempts
+
+
+def test_no_network_fails_at_once(remote, monkeypatch):
+    monkeypatch.setattr("pooch.core.time.sleep", lambda seconds: pytest.fail("it waited"))
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(DatasetUnavailableError, match="out of reach"):
+            fetch(replace(remote, url=f"http://127.0.0.1:{unused.getsockname()[1]}/a"))

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from econrep.core.errors import InputError
@@ -48,23 +49,31 @@ def fetch(remote: Remote) -> Path:
     advice = f"Save {remote.url} as {remote.name} in the folder {mirror or cache}"
     if os.environ.get("ECONREP_OFFLINE", "0") not in ("", "0"):
         raise DatasetUnavailableError(f"ECONREP_OFFLINE forbids downloads. {advice}")
+    cached.unlink(missing_ok=True)
+    store = pooch.create(
+        cache, "", registry={remote.name: None}, urls={remote.name: remote.url}, retry_if_failed=2
+    )
     try:
-        _download(remote, cached)
+        return Path(store.fetch(remote.name, downloader=partial(_download, remote)))
     except (OSError, ValueError) as error:
-        reason = str(error) if isinstance(error, InputError) else type(error).__name__
-        raise DatasetUnavailableError(f"The download failed ({reason}). {advice}") from None
-    return cached
+        raise DatasetUnavailableError(f"The download failed ({error}). {advice}") from None
 
 
-def _download(remote: Remote, target: Path) -> None:
+def _download(remote: Remote, url: str, draft: str, _: object) -> None:
+    """pooch tries again after a ValueError, and gives up at once on an OSError."""
     import pooch
+    import requests
 
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
-        pooch.HTTPDownloader(timeout=(5, 30))(remote.url, str(draft), None)
-        if not remote.is_intact(draft):
-            raise InputError("the file fails its check")
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+        pooch.HTTPDownloader(timeout=(5, 30))(url, draft, None)
+    except requests.RequestException as error:
+        if (reply := error.response) is not None:
+            passing = reply.status_code in (408, 429) or reply.status_code >= 500
+            kind = ValueError if passing else OSError
+            raise kind(f"HTTP {reply.status_code} {reply.reason}") from None
+        # urllib3 gives a reason only when it never connected.
+        if error.args and hasattr(error.args[0], "reason"):
+            raise OSError("the server is out of reach") from None
+        raise ValueError("the transfer broke off") from None
+    if not remote.is_intact(Path(draft)):
+        raise ValueError("the file fails its check")

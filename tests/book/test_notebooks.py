@@ -1,6 +1,7 @@
 """What holds of every notebook, and what makes a chapter one that a student can change."""
 
 import ast
+import itertools
 import re
 from dataclasses import replace
 from importlib import import_module
@@ -82,7 +83,7 @@ def test_a_chapter_has_its_parts_in_plain_markdown(path):
 @every_chapter
 def test_figures_are_numbered_in_order(path):
     cells, chapter = read_cells(path), PAPER_IDS.index(path.stem) + 1
-    captions = [after.source for cell, after in zip(cells, cells[1:], strict=False) if cell.figures]
+    captions = [after.source for cell, after in itertools.pairwise(cells) if cell.figures]
     for number, caption in enumerate(captions, 1):
         assert caption.startswith(f"**Figure {chapter}.{number}.")
 

@@ -1,8 +1,12 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import econrep
 from econrep.core.design import build_design, new_columns
 from econrep.core.errors import EconrepWarning, InputError
 
@@ -84,3 +88,47 @@ def test_rows_where_a_term_is_undefined_are_named(data):
     data.loc[4, ["x", "z"]] = 0
     with pytest.warns(EconrepWarning, match="undefined, as 0/0 is, in rows 4,"):
         assert build_design("y ~ I(x / z)", data).n_dropped == 1
+
+
+def half(values):
+    return values / 2
+
+
+@pytest.mark.parametrize("functions", [None, SHIFT])
+def test_a_formula_sees_the_callers_functions_and_constants(data, functions):
+    cut, scale, knots, x = 1.5, 4.0, [1.2, 1.6], "a column comes first"  # noqa: F841
+    formula = "y ~ half(x) + I(z > cut) + scale(x / scale) + np.digitize(z, knots)"
+    design = build_design(formula, data, functions=functions)
+    standard = (data["x"] - data["x"].mean()) / data["x"].std()
+    expected = [data["x"] / 2, data["z"] > 1.5, standard, np.digitize(data["z"], knots)]
+    assert_allclose(design.x[:, 1:].T, expected)
+    cut = 0.0  # noqa: F841  (new rows get the value that the fit had)
+    if not functions:
+        assert_allclose(new_columns(design.right, data.tail(2)), design.x[-2:])
+
+
+def test_the_callers_names_work_inside_a_lag(data):
+    k = 2  # noqa: F841
+    design = build_design("y ~ lag(half(x), k)", data, functions={"lag": lambda x, k: x.shift(k)})
+    assert_allclose(design.x[:, 1], data["x"][:-2] / 2)
+
+
+@pytest.mark.parametrize("formula", ["y ~ w", "y ~ log(w)", "y ~ I(x * rows)", "y ~ I(x * series)"])
+def test_a_variable_of_the_caller_never_stands_in_for_a_column(data, formula):
+    w, rows, series = 2.0, np.ones(30), data["x"].head(5)  # noqa: F841
+    with pytest.raises(InputError, match="has no column"):
+        build_design(formula, data)
+
+
+def test_a_function_that_a_built_in_one_hides_is_mentioned(data):
+    def center(values):
+        return values - values.median()
+
+    with pytest.warns(EconrepWarning, match="rename it"):
+        build_design("y ~ center(x)", data)
+
+
+def test_only_the_adapter_imports_formulaic():
+    sources = Path(econrep.__file__).parent.rglob("*.py")
+    users = [p.name for p in sources if re.search(rb"(from|import) formulaic", p.read_bytes())]
+    assert users == ["formula.py"]

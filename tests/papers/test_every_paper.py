@@ -1,14 +1,19 @@
 """What must hold for each paper in the registry."""
 
+from functools import partial
+
 import pytest
 from notebooks import read_cells
+from pandas.testing import assert_frame_equal
 
 from econrep.cli import main
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
 from econrep.replication.rerun import rerun
+from econrep.replication.runner import simulate
 from econrep.replication.scorecard import SOURCES
 from econrep.replication.store import Store
+from econrep.replication.workers import run_locally
 
 pytestmark = pytest.mark.parametrize("paper_id", PAPER_IDS)
 
@@ -61,3 +66,11 @@ def test_exhibits_name_headings_of_the_chapter_or_its_appendix(paper_id):
     lines = [line for cell in cells if not cell.is_code for line in cell.source.splitlines()]
     headings = {line.lstrip("#").strip() for line in lines if line.startswith("#")}
     assert {exhibit.section for exhibit in load_paper(paper_id).exhibits} <= headings
+
+
+@pytest.mark.slow
+def test_workers_store_the_shipped_stress_rows_in_every_world(paper_id, tmp_path):
+    study = load_paper(paper_id).stress.study
+    assert simulate([study], Store(tmp_path), partial(run_locally, jobs=2), 2) == []
+    fresh, shipped = Store(tmp_path).load(study), Store().load(study).query("replication < 2")
+    assert_frame_equal(fresh, shipped[list(fresh)].reset_index(drop=True), rtol=study.rtol)

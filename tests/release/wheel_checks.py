@@ -24,12 +24,15 @@ def run(folder):
         options = {"cwd": folder, "env": environment | {"ECONREP_OFFLINE": "1"}}
         subprocess.run([scripts / program, *arguments], check=True, **options)
 
-    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    run("pip", "wheel", "-q", "--no-deps", ROOT)
+    def uv(*arguments):
+        subprocess.run([sys.executable, "-m", "uv", "-q", *arguments], check=True, cwd=folder)
+
+    uv("venv", "--python", sys.executable, "venv")
+    uv("build", "--wheel", "--python", sys.executable, "--out-dir", folder, ROOT)
     pins = (ROOT / "requirements.txt").read_text().replace("-e .", "")
     (folder / "pins.txt").write_text(pins)
     (wheel,) = folder.glob("econrep-*.whl")
-    run("pip", "install", "-q", "-c", "pins.txt", f"{wheel}[book]")
+    uv("pip", "install", "--python", "venv", "-c", "pins.txt", f"{wheel}[book]")
     return run
 
 
@@ -46,3 +49,11 @@ def test_book(run, folder):
 
 def test_readme_example(run):
     run("python", "-X", "utf8", "-m", "doctest", "-o", "NORMALIZE_WHITESPACE", ROOT / "README.md")
+
+
+def test_it_carries_its_types_and_its_style(run):
+    style = "import matplotlib.pyplot as plt; plt.style.use('econrep.style')"
+    typed = (
+        "from importlib.resources import files; assert (files('econrep') / 'py.typed').is_file()"
+    )
+    run("python", "-c", f"{style}; {typed}")

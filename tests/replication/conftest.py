@@ -67,7 +67,7 @@ class Bench:
 @pytest.fixture
 def toy_study(monkeypatch):
     monkeypatch.syspath_prepend(TOY)
-    monkeypatch.setenv("PYTHONPATH", str(TOY))
+    monkeypatch.setenv("PYTHONPATH", str(TOY), prepend=os.pathsep)
     import toy_paper
 
     return toy_paper.STUDY

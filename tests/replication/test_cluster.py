@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import socket
+import threading
 from pathlib import Path
 
 import psutil
@@ -11,6 +12,7 @@ import pytest
 
 import econrep
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 
 
@@ -28,7 +30,7 @@ def address(bench, tmp_path):
 def start_workers(bench, address, count, **environment):
     for number in range(count):
         folder = bench.control.parent / f"worker-{number}"
-        folder.mkdir()
+        folder.mkdir(exist_ok=True)
         bench.python(
             *("-m", "dask", "worker", address, "--host", "127.0.0.1", "--nthreads", "1"),
             *("--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
@@ -66,12 +68,32 @@ def test_losing_the_scheduler_keeps_finished_cells(bench, address, undisturbed):
     assert len(bench.starts(0)) == 1
 
 
-@pytest.mark.parametrize("joins_late", [False, True])
-def test_a_worker_with_another_version_is_refused(bench, address, tmp_path, joins_late):
+def test_losing_the_last_worker_is_said(bench, address, undisturbed):
+    start_workers(bench, address, 1)
+    (bench.control / "hold-2").touch()
+    run = bench.command("--scheduler", address)
+    bench.wait_for(lambda: bench.starts(2))
+    psutil.Process(bench.starts(2)[0]).kill()
+    (bench.control / "hold-2").unlink()
+    give_up = threading.Timer(60, run.kill)
+    give_up.start()
+    assert any("has no worker" in line for line in iter(run.stderr.readline, ""))
+    give_up.cancel()
+    start_workers(bench, address, 1)
+    assert bench.finish(run)[0] == 0
+    assert bench.content() == undisturbed
+
+
+@pytest.mark.parametrize(("library", "joins_late"), [("econrep", False), ("scipy", True)])
+def test_a_worker_with_another_version_is_refused(bench, address, tmp_path, library, joins_late):
     other = tmp_path / "other" / "econrep"
     shutil.copytree(Path(econrep.__file__).parent, other, ignore=shutil.ignore_patterns("_bundle"))
-    with (other / "__init__.py").open("a") as file:
-        file.write("__version__ = '0.0.1'\n")
+    if library == "econrep":
+        with (other / "__init__.py").open("a") as file:
+            file.write("__version__ = '0.0.1'\n")
+    else:
+        (other.parent / "scipy-0.0.1.dist-info").mkdir()
+        (other.parent / "scipy-0.0.1.dist-info/METADATA").write_text("Name: scipy\nVersion: 0.0.1")
     if joins_late:
         run = bench.command("--scheduler", address)
         bench.wait_for((bench.store.folder / "toy").exists)
@@ -79,7 +101,7 @@ def test_a_worker_with_another_version_is_refused(bench, address, tmp_path, join
     start_workers(bench, address, 1, PYTHONPATH=path)
     code, message = bench.finish(run if joins_late else bench.command("--scheduler", address))
     assert code == 1
-    assert "has econrep 0.0.1" in message
+    assert f" {library} 0.0.1" in message
     assert bench.starts(0) == []
 
 

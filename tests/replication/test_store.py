@@ -1,10 +1,17 @@
+import ast
 import json
+import os
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
+import econrep
 from econrep.replication.rerun import rerun
-from econrep.replication.store import StoreError
+from econrep.replication.store import ONLY_SHOWS, StoreError
 
 COMMAND = "run: econrep simulate toy --out"
 
@@ -43,3 +50,41 @@ def test_a_rerun_notices_changed_arithmetic(bench):
     assert len(rerun(bench.study, cells, 2, bench.store)) == 4
     with pytest.raises(StoreError, match="number=1 differs from the stored results in 'draw'"):
         rerun(replace(bench.study, inputs=lambda: 10.001), cells, 2, bench.store)
+
+
+def test_editing_a_plot_keeps_the_digest_and_editing_a_solver_does_not(tmp_path):
+    shutil.copytree(Path(econrep.__file__).parent, tmp_path / "econrep")
+
+    def digest_after_editing(name):
+        with (tmp_path / "econrep" / name).open("a") as file:
+            file.write("# edited\n")
+        code = "from econrep.replication.store import code_digest; print(code_digest())"
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+    names = ["winners/plots.py", "papers/winners/figures.py", "winners/truncated.py"]
+    first, second, third = map(digest_after_editing, names)
+    assert first == second != third
+
+
+def test_code_that_computes_imports_none_that_only_shows():
+    package = Path(econrep.__file__).parent
+    gatherers = ("__init__.py", "__main__.py", "stored.py", "export.py")
+    for path in package.rglob("*.py"):
+        if path.name not in gatherers and not ONLY_SHOWS.search(
+            path.relative_to(package).as_posix()
+        ):
+            for node in ast.walk(ast.parse(path.read_bytes())):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("econrep."):
+                    module = node.module.removeprefix("econrep.").replace(".", "/")
+                    names = [module, *(f"{module}/{alias.name}" for alias in node.names)]
+                    assert not any(ONLY_SHOWS.search(f"{name}.py") for name in names), path
+
+
+def test_a_file_system_without_locks_gets_advice(bench, monkeypatch):
+    def refuse(*arguments, **options):
+        raise NotImplementedError
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    with pytest.raises(ValueError, match="cannot lock files"):
+        bench.run()

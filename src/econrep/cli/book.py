@@ -1,6 +1,7 @@
 """Build the HTML book."""
 
 import argparse
+import sys
 
 from econrep.cli.options import add_out
 
@@ -12,5 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from econrep.book import build_book
 
+    print("Building the book...", file=sys.stderr)
     build_book(arguments.out)
     print(f"Open {arguments.out / 'index.html'}")

@@ -1,19 +1,26 @@
 """Running cells on a Dask cluster. Workers get their inputs and return their rows by network."""
 
 import logging
+import pickle
+import sys
+import threading
 import warnings
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 from uuid import uuid4
 
-from econrep import __version__
 from econrep.core.errors import InputError
-from econrep.replication.store import code_digest
+from econrep.replication.store import code_digest, library_versions
 from econrep.replication.workers import Executor, Outcome, Task, attempt
 
 CONNECT_SECONDS = 5
+_PATIENCE_SECONDS = 2
+_NO_WORKER = (
+    "econrep: the scheduler has no worker. Waiting for one to join; finished cells are kept, "
+    "so you may also stop with Ctrl-C and run the same command later."
+)
 
 
 @contextmanager
@@ -38,10 +45,16 @@ def connect(address: str) -> Iterator[Executor]:
         for worker, found in client.run(_version_probe()).items():
             if found != _this_version():
                 raise InputError(f"The worker at {worker} {_mismatch(found, _this_version())}")
-        yield partial(_run_on, client)
+        stop = threading.Event()
+        threading.Thread(target=_mention_idleness, args=(client, stop), daemon=True).start()
+        try:
+            yield partial(_run_on, client)
+        finally:
+            stop.set()
 
 
 def _run_on(client: Any, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+    import cloudpickle
     from distributed import as_completed
 
     run = uuid4().hex[:8]
@@ -50,7 +63,11 @@ def _run_on(client: Any, tasks: Sequence[Task]) -> Generator[Outcome, None, None
         # Priority keeps the long cells first; the scheduler reruns those of a worker that dies.
         futures = {
             client.submit(
-                _attempt_if_same, task, _this_version(), key=f"cell-{run}-{rank}", priority=-rank
+                _attempt_if_same,
+                cloudpickle.dumps(task),
+                _this_version(),
+                key=f"cell-{run}-{rank}",
+                priority=-rank,
             ): task.position
             for rank, task in enumerate(tasks)
         }
@@ -68,19 +85,33 @@ def _run_on(client: Any, tasks: Sequence[Task]) -> Generator[Outcome, None, None
         yield outcome
 
 
-def _attempt_if_same(task: Task, expected: str) -> Outcome:
-    # Workers may join after the first check, as they do under a batch queue.
+def _mention_idleness(client: Any, stop: threading.Event) -> None:
+    """Say so whenever no worker is left. Any wait for a result can block, hence a thread."""
+    was_idle = False
+    with suppress(Exception):  # a lost scheduler is reported by the run itself
+        while not stop.wait(_PATIENCE_SECONDS):
+            idle = not client.nthreads()
+            if idle and not was_idle:
+                print(f"\n{_NO_WORKER}", file=sys.stderr, flush=True)
+            was_idle = idle
+
+
+def _attempt_if_same(task: bytes, expected: str) -> Outcome:
+    # Workers may join after the first check, as they do under a batch queue. The task stays
+    # packed until then, since another pandas can die of unpacking ours.
     if _this_version() != expected:
-        return Outcome(task.position, error=f"its worker {_mismatch(_this_version(), expected)}")
-    return attempt(task)
+        raise InputError(f"its worker {_mismatch(_this_version(), expected)}")
+    return attempt(pickle.loads(task))
 
 
 def _this_version() -> str:
-    return f"econrep {__version__} (code {code_digest()})"
+    """All that a manifest will say of the machine that computed."""
+    versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
+    return f"{versions} (code {code_digest()})"
 
 
 def _mismatch(found: str, expected: str) -> str:
-    return f"has {found}, but this is {expected}. Install the same version on every worker."
+    return f"has {found}, but this is {expected}. Install the same versions on every worker."
 
 
 def _version_probe() -> Any:

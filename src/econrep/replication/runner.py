@@ -119,6 +119,10 @@ def _lock(store: Store, study: Study) -> Iterator[None]:
             f"Another run is computing {study.label} in {store.folder}. "
             "Wait for it, or choose another --out."
         ) from None
+    except NotImplementedError:
+        raise InputError(
+            f"The file system of {store.folder} cannot lock files. Choose an --out on a local disk."
+        ) from None
     try:
         for draft in folder.glob(f".{study.name}.*.tmp"):  # left by a run that was killed
             draft.unlink()

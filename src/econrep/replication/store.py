@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import platform
+import re
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -20,6 +21,8 @@ from econrep.replication.study import Study
 
 FORMAT_VERSION = 1
 SHIPPED_FOLDER = DATA / "simulations"
+# No study runs these, so editing one restarts nothing.
+ONLY_SHOWS = re.compile(r"^(_bundle|book|cli)/|(plots|plotting|figures?|style|display)\.py$")
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyarrow")
 _REQUIRED = {"format_version", "design", "seed", "replications", "sha256", "seconds"}
 
@@ -142,12 +145,12 @@ def library_versions() -> dict[str, str]:
 
 @cache
 def code_digest() -> str:
-    """Tell two copies of the package apart even when their version numbers agree."""
+    """Tell two copies of the package apart by the code that a study can run."""
     package = Path(__file__).parents[1]
     sources = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
     code = (
         (package / name).read_bytes().replace(b"\r\n", b"\n")
         for name in sources
-        if not name.startswith("_bundle/")
+        if not ONLY_SHOWS.search(name)
     )
     return checksum(b"".join(code))[:16]
