@@ -5,7 +5,6 @@ import os
 import matplotlib
 import pytest
 
-from econrep import datasets
 from econrep.downloads import DatasetUnavailableError
 
 matplotlib.use("agg")
@@ -34,18 +33,6 @@ def _skip_if_unavailable():
         if reason := _missing(error):
             pytest.skip(reason)
         raise
-
-
-def pytest_collection_modifyitems(items):
-    cells = [item for item in items if item.path.name == "house_prices.ipynb"]
-    try:
-        if cells:
-            datasets.house_prices()
-            datasets.house_price_weights()
-    except DatasetUnavailableError as error:
-        if reason := _missing(error):
-            for cell in cells:
-                cell.add_marker(pytest.mark.skip(reason=reason))
 
 
 @pytest.fixture(autouse=True)

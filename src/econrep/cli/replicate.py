@@ -26,7 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
     from econrep.replication.atomic import write_atomically
     from econrep.replication.export import export_exhibits
-    from econrep.replication.scorecard import COLUMNS, count_statuses
+    from econrep.replication.headline import describe_card
+    from econrep.replication.scorecard import COLUMNS
     from econrep.replication.store import Store
 
     matplotlib.use("pdf")
@@ -38,8 +39,10 @@ def run(arguments: argparse.Namespace) -> None:
         stored, full = store.manifest(study)["replications"], study.size(None)
         if stored != full:
             warn(f"{study.label} has {stored:,} replications; the scorecard assumes {full:,}.")
-    card = pd.concat([paper.scorecard(store) for paper in papers], ignore_index=True)
+    cards = {paper.id: paper.scorecard(store) for paper in papers}
+    card = pd.concat(cards.values(), ignore_index=True)
     files = [f for p in papers for f in export_exhibits(p, store, arguments.out / p.id)]
     write_atomically({arguments.out / "scorecard.csv": csv_text(card[COLUMNS]).encode()})
-    print(count_statuses(card, "paper").to_string(index_names=False))
+    for paper_id, scores in cards.items():
+        print(f"{paper_id}: {describe_card(scores)}")
     print(f"\nWrote scorecard.csv and {len(files)} files of tables and figures to {arguments.out}")

@@ -29,8 +29,12 @@ def headline(card: pd.DataFrame) -> pd.DataFrame:
 
 
 def sentence(paper: Paper) -> str:
-    """A paper's row of the headline in words, as its chapter and the README give it."""
-    row = headline(paper.scorecard()).iloc[0]
+    return describe_card(paper.scorecard())
+
+
+def describe_card(card: pd.DataFrame) -> str:
+    """A paper's row of the headline in words, as the book, the README and the command give it."""
+    row = headline(card).iloc[0]
     gaps = f"Not compared: {row['not compared']}."
     if not row["distinct numbers"]:
         return f"No published number was compared. {gaps}"
