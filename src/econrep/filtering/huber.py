@@ -25,29 +25,31 @@ def solve_huber(
     side: np.ndarray,
     gram: np.ndarray,
     factor: np.ndarray,
+    clipped: np.ndarray,
+    scratch: np.ndarray,
 ) -> bool:
     """Run Newton's method from the given state, in place. Return whether it converged.
 
     `columns` is C' (p, n), with rows of about unit length. `side` is -1, 0 or 1 for each row,
     and `gram` holds the lower triangle of C'C over the rows whose side is 0. `factor` keeps
-    its Cholesky factor between calls, and starts with a zero when it is out of date.
+    its Cholesky factor between calls, and starts with a zero when it is out of date. `clipped` receives
+    the residuals within their thresholds, and `scratch` is room for p + 2n numbers.
     """
     p, n = columns.shape
-    clipped, moved = np.empty(n), np.empty(n)
+    change, moved, step = scratch[:n], scratch[n : 2 * n], scratch[2 * n :]
     for _ in range(200 + 100 * p):
         if not _same_sides(residual, thresholds, side):
             _update_sides(columns, thresholds, residual, side, gram)
             factor[0, 0] = 0.0
         size = _clip(residual, thresholds, clipped)
-        step = np.dot(columns, clipped)
+        np.dot(columns, clipped, step)
         tolerance = _GRADIENT_TOLERANCE**2 * size
-        descent = np.dot(step, step)
-        if descent <= tolerance:
+        if _sum_of_squares(step) <= tolerance:
             return True
         if factor[0, 0] == 0:
             _factorise(gram, factor)
         _substitute(factor, step)
-        change = np.dot(step, columns)
+        np.dot(step, columns, change)
         for j in range(n):
             moved[j] = residual[j] - change[j]
         same_sides = _same_sides(moved, thresholds, side)
@@ -57,7 +59,8 @@ def solve_huber(
         for a in range(p):
             coefficients[a] += length * step[a]
         # On one quadratic piece, the ridge's pull is all the gradient that remains.
-        if same_sides and _RIDGE**2 * np.dot(step, step) <= tolerance:
+        if same_sides and _RIDGE**2 * _sum_of_squares(step) <= tolerance:
+            _clip(residual, thresholds, clipped)
             return True
     return False
 
@@ -70,6 +73,14 @@ def _clip(residual: np.ndarray, thresholds: np.ndarray, clipped: np.ndarray) -> 
         clipped[j] = min(max(residual[j], -thresholds[j]), thresholds[j])
         size += clipped[j] * clipped[j]
     return size
+
+
+@compiled(inline="always")
+def _sum_of_squares(values: np.ndarray) -> float:
+    total = 0.0
+    for value in values:
+        total += value * value
+    return total
 
 
 @compiled(inline="always")
@@ -172,28 +183,20 @@ def solve_folds(
     sides: np.ndarray,
     grams: np.ndarray,
     factors: np.ndarray,
+    clipped: np.ndarray,
 ) -> bool:
     """Solve a stack of problems that share their thresholds."""
-    converged = True
+    converged, scratch = True, np.empty(columns.shape[1] + 2 * columns.shape[2])
     for f in range(len(columns)):
         converged &= solve_huber(
-            columns[f], thresholds, coefficients[f], residuals[f], sides[f], grams[f], factors[f]
+            columns[f],
+            thresholds,
+            coefficients[f],
+            residuals[f],
+            sides[f],
+            grams[f],
+            factors[f],
+            clipped[f],
+            scratch,
         )
     return converged
-
-
-@compiled()
-def held_out_loss(
-    residuals: np.ndarray,
-    thresholds: np.ndarray,
-    errors: np.ndarray,
-    sizes: np.ndarray,
-    least_variance: float,
-) -> float:
-    """Minus twice the log likelihood of the folds' prediction `errors`, up to a constant."""
-    n = len(thresholds)
-    training, loss = np.empty(n), 0.0
-    for f in range(len(sizes)):
-        variance = max(_clip(residuals[f], thresholds, training) / (n - sizes[f]), least_variance)
-        loss += sizes[f] * np.log(variance) + np.square(errors[f]).sum() / variance
-    return loss

@@ -29,19 +29,22 @@ class Lasso(NamedTuple):
 class _Problems:
     """Huber regressions of one outcome on several sets of columns, each kept warm."""
 
-    def __init__(self, columns: np.ndarray, grams: np.ndarray, y: np.ndarray) -> None:
+    def __init__(self, columns: np.ndarray, y: np.ndarray) -> None:
+        from econrep.filtering.huber import solve_folds
+
         count, p, n = columns.shape
+        self._solve = solve_folds
         self.columns = np.ascontiguousarray(columns)
-        self.grams, self.factors = grams, np.zeros_like(grams)
+        self.grams = self.columns @ self.columns.transpose(0, 2, 1)
+        self.factors = np.zeros_like(self.grams)
         self.coefficients = np.zeros((count, p))
         self.residuals = np.tile(y, (count, 1))
+        self.clipped = self.residuals.copy()
         self.sides = np.zeros((count, n), dtype=np.int8)
 
     def solve(self, thresholds: np.ndarray) -> None:
-        from econrep.filtering.huber import solve_folds
-
         state = self.coefficients, self.residuals, self.sides, self.grams, self.factors
-        if not solve_folds(self.columns, thresholds, *state):
+        if not self._solve(self.columns, thresholds, *state, self.clipped):
             warn("The Lasso stopped short of its optimum, so the selection may be inexact.")
 
 
@@ -52,7 +55,7 @@ def solve_lasso(x: np.ndarray, y: np.ndarray, thresholds: np.ndarray) -> Lasso:
     residual = y - basis @ fitted
     unit = np.abs(residual).max()
     limits = _usable(thresholds / unit, basis)
-    problem = _Problems(basis.T[None], np.eye(x.shape[1])[None], residual / unit)
+    problem = _Problems(basis.T[None], residual / unit)
     problem.solve(limits)
     residual = problem.residuals[0]
     beta = np.linalg.solve(triangle, fitted + unit * problem.coefficients[0])
@@ -90,38 +93,36 @@ def cross_validate(
     Brent's search for a local maximum, and thresholds that scale with the standard deviation of
     each eigenvector once x is projected out.
     """
-    from econrep.filtering.huber import held_out_loss
-
     n, k = x.shape
     basis = orthonormal(x)
-    ones = np.ones(n) @ vectors
+    ones = vectors.sum(axis=0)
     means = residualise(basis, ones) / n
     spread = np.sqrt(np.maximum((1 - leverage(basis)) / n - means**2, 1e-30))
     residual = residualise(basis, y)
     unit = np.abs(residual).max()
     sizes = np.bincount(fold)
 
-    folds = _Problems(*_with_dummies(basis, vectors, fold), residual / unit)
+    folds = _Problems(_with_dummies(basis, vectors, fold), residual / unit)
     folds.solve(np.full(n, np.inf))
     spread[redundant(basis)] = np.inf
     largest = (np.abs(folds.residuals).max(axis=0) / spread)[spread > 1e-10].max()
 
-    errors = folds.coefficients[:, k:]
+    errors, trained = folds.coefficients[:, k:], n - sizes
 
     def loss(share: float) -> float:
         limits = np.maximum(share * largest * spread, _SMALLEST_THRESHOLD)
         folds.solve(limits)
-        return held_out_loss(folds.residuals, limits, errors, sizes, _SMALLEST_THRESHOLD**2)
+        variance = np.maximum(leverage(folds.clipped) / trained, _SMALLEST_THRESHOLD**2)
+        return float((sizes * np.log(variance) + leverage(errors) / variance).sum())
 
+    # In about one search of 2,000, the loss's last bit decides which local optimum is found.
     share = minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 2**-15}).x
     penalty = share * largest * unit
     return penalty, solve_lasso(x, y, penalty * spread)
 
 
-def _with_dummies(
-    basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each fold's columns, padded with zeros, and the lower triangle of their Gram matrix.
+def _with_dummies(basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """Each fold's columns, padded with zeros.
 
     Holding a row out is giving it a dummy, whose coefficient is then its prediction error.
     """
@@ -135,11 +136,7 @@ def _with_dummies(
     columns = vectors[source]
     columns[:, :k] = basis.T
     columns[np.arange(width) >= k + sizes[:, None]] = 0
-    grams = np.zeros((len(sizes), width, width))
-    grams[:, :k, :k] = np.eye(k)
-    grams[folds, slots, slots] = 1
-    grams[folds, slots, :k] = (vectors @ basis)[rows]
-    return columns, grams
+    return columns
 
 
 def _usable(thresholds: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dnrm2  # unlike NumPy's norm, it cannot overflow
+from scipy.linalg.lapack import dtrtri
 
 from econrep.core.errors import InputError
 from econrep.core.linalg import residualise, row_lengths
@@ -21,7 +22,7 @@ class Fit(NamedTuple):
 
     @property
     def se(self) -> np.ndarray:
-        return row_lengths(self.scores)
+        return np.array([dnrm2(row) for row in self.scores])
 
 
 def correlation(scores: np.ndarray) -> np.ndarray:
@@ -39,7 +40,7 @@ def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors:
             "The selected eigenvectors are collinear with the regressors, so the coefficients "
             "are not identified. Use local_slope, which selects nothing."
         )
-    influence = np.linalg.inv(triangle) @ basis.T
+    influence = dtrtri(triangle)[0] @ basis.T
     beta = influence @ y
     residual = residualise(basis, y)
     if df < 1:

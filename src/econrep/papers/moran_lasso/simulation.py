@@ -67,7 +67,7 @@ def authors_samples(job: Job) -> tuple[np.ndarray, np.ndarray, np.ndarray, Itera
 
     def samples() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for _ in range(job.replications):
-            x, noise = stream.normal(2 * n).reshape(2, n) @ vectors
+            x, noise = (draws @ vectors for draws in stream.normal(2 * n).reshape(2, n))
             yield x, outcome(values, x, noise, lags), stream.permutation(n) % as_published.FOLDS
 
     return links, values, vectors, samples()
