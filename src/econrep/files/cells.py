@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from datetime import datetime
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "(null)", "none"}
     | {"nil", "missing", "\\n", ".", "..", "...", "-", "--", "–", "—", "?"}
 )
-TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
+TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0, "t": 1, "f": 0, "y": 1, "n": 0}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SIGNS = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
@@ -45,9 +46,16 @@ def is_missing(cell: Any) -> bool:
 def tidy_text(cell: Any) -> str:
     """A cell as text, without its padding. A spreadsheet's 1.0 is the label 1."""
     text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    if isinstance(cell, datetime):
+        return text.removesuffix(" 00:00:00")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     return text.strip()
+
+
+def name_key(name: Any) -> str:
+    """Headers match whatever their case and padding."""
+    return " ".join(tidy_text(name).casefold().split())
 
 
 def looks_numeric(cell: Any) -> bool:

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -20,16 +21,19 @@ _CODE = re.compile(r"0\d+|\d{16,}")
 # The commonest cell, and one whose point cannot be separating thousands.
 _POINT_ONLY = re.compile(r"-?\d+\.(?!\d{3}(?!\d))\d+([eE][-+]?\d+)?")
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
-_STRAY_SHARE = 0.02
+# A lone letter is a truth value only beside its own opposite.
+_TRUTH_SETS = (("true", "false", "yes", "no"), ("t", "f"), ("y", "n"))
+STRAY_SHARE = 0.02
+SAMPLE_ROWS = 1000
 
 
 class Column:
     """A column's distinct cells, each read under both decimal marks."""
 
     def __init__(self, cells: pd.Series, missing: Collection[str]) -> None:
-        self.name, self.rows = cells.name, cells.index
-        self.codes, distinct = pd.factorize(cells.to_numpy(dtype=object), use_na_sentinel=False)
-        self.cells = list(distinct)
+        self.name, self.rows, self.missing = cells.name, cells.index, missing
+        self.codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        self.cells = distinct.to_list()
         self.counts = np.bincount(self.codes)
         self.texts = ["" if is_blank(cell) else tidy_text(cell) for cell in self.cells]
         self.absent = np.array([not text or text in missing for text in self.texts])
@@ -50,7 +54,7 @@ class Column:
             cell, text = self.cells[i], self.texts[i]
             if isinstance(cell, str) and _POINT_ONLY.fullmatch(text):
                 point[i] = (float(text), "")
-            elif isinstance(cell, int | float | np.number) or text.isdecimal():
+            elif (isinstance(cell, Number) and not isinstance(cell, bool)) or text.isdecimal():
                 point[i] = comma[i] = (float(text if isinstance(cell, str) else cell), "")
             else:
                 for mark, numbers in ((".", point), (",", comma)):
@@ -71,7 +75,7 @@ class Column:
         good, total = self.counts[list(numbers)].sum(), self.counts[self.present].sum()
         if total == 0:
             return bool(self.absent.all())
-        return total - good < good and total - good <= max(1, _STRAY_SHARE * total)
+        return total - good < good and total - good <= max(1, STRAY_SHARE * total)
 
     def truths(self, words: Collection[str]) -> bool:
         return bool(self.present) and all(self.texts[i].casefold() in words for i in self.present)
@@ -81,7 +85,7 @@ class Column:
         return f"Row {row}, column {self.name!r} holds {self.texts[i]!r}"
 
     def spread(self, values: Any, dtype: Any = None) -> pd.Series:
-        return pd.Series(values, dtype=dtype).take(self.codes).set_axis(self.rows)
+        return pd.Series(values, dtype=dtype, name=self.name).take(self.codes).set_axis(self.rows)
 
 
 @dataclass(frozen=True)
@@ -89,31 +93,46 @@ class Convention:
     """What is known of the decimal mark: from the user, the other columns and the delimiter."""
 
     given: str | None
-    shown: str | None
-    delimiter: str | None
+    delimiter: str | None = None
+    shown: Callable[[], str | None] = lambda: None
 
 
-def shown_mark(columns: Collection[Column]) -> str | None:
-    """The decimal mark that the numeric columns point to, unless they disagree."""
-    marks = {column.evidence() for column in columns} - {None}
+def shown_mark(body: pd.DataFrame, missing: Collection[str]) -> str | None:
+    """The decimal mark that the numeric columns' first rows point to, unless they disagree."""
+    columns = (Column(cells, missing) for _, cells in body.head(SAMPLE_ROWS).items())
+    marks = {column.evidence() for column in columns if column.is_numeric()} - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
 def as_numbers(column: Column, convention: Convention) -> pd.Series:
     values = np.full(len(column.cells), np.nan)
-    if column.truths(TRUTH):
+    if any(map(column.truths, _TRUTH_SETS)):
         values[column.present] = [TRUTH[column.texts[i].casefold()] for i in column.present]
-    else:
-        numbers = column.readings[_decimal_mark(column, convention)]
-        _refuse_text(column, numbers)
-        values[list(numbers)] = [value for value, _ in numbers.values()]
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-    return column.spread(values, np.int64 if whole else float)
+        return whole_if_possible(column.spread(values))
+    mark = convention.given or column.evidence() or _doubtful_mark(column, convention)
+    numbers = column.readings[mark]
+    _refuse_text(column, numbers)
+    values[list(numbers)] = [value for value, _ in numbers.values()]
+    return whole_if_possible(without_codes(column.spread(values), column.missing, mark))
 
 
-def _decimal_mark(column: Column, convention: Convention) -> str:
-    if mark := convention.given or column.evidence() or convention.shown:
-        return mark
+def without_codes(values: pd.Series, missing: Collection[str], mark: str) -> pd.Series:
+    """Blank each missing code by its value, since -99 may have been saved as -99.0."""
+    for text in missing:
+        code = parse_number(text, mark) or parse_number(text, ".")
+        if code and not _CODE.fullmatch(text):
+            values = values.mask((values == code[0]).fillna(False))
+    return values
+
+
+def whole_if_possible(values: pd.Series) -> pd.Series:
+    array = values.to_numpy()
+    whole = (array == np.rint(array)).all() and (np.abs(array) < 2**53).all()
+    return values.astype(np.int64) if whole else values
+
+
+def _doubtful_mark(column: Column, convention: Convention) -> str:
+    """The decimal mark of a column whose own cells do not show it."""
     point, comma = column.readings["."], column.readings[","]
     usual = _USUAL_MARK.get(convention.delimiter or "")
     doubtful = next((i for i in point if i in comma and point[i] != comma[i]), None)
@@ -123,15 +142,25 @@ def _decimal_mark(column: Column, convention: Convention) -> str:
     either = f"{point[doubtful][0]:g} or {comma[doubtful][0]:g}"
     doubt = f"{column.where(doubtful)}, which could be {either}."
     advice = "Give the decimal mark as decimal='.' or decimal=','."
-    if usual is None or (written != usual and convention.delimiter != ","):
+    shown, commas = convention.shown(), convention.delimiter == ","
+    # Other columns can hold lists such as 1,2, so they never overrule an ordinary decimal.
+    if written == usual:
+        mark, sure = written, shown == usual or (commas and shown is None)
+    elif shown:
+        mark, sure = shown, not (commas and shown == ",")
+    elif commas:
+        mark, sure = ".", False
+    else:
         raise InputError(f"{doubt} {advice}")
-    if (written, convention.delimiter) != (".", ","):
-        warn(f"{doubt} It was read as {column.readings[usual][doubtful][0]:g}. {advice}")
-    return usual
+    if not sure:
+        warn(f"{doubt} It was read as {column.readings[mark][doubtful][0]:g}. {advice}")
+    return mark
 
 
 def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
     if stray := [i for i in column.present if i not in numbers]:
+        # Among yes and no, the cell to name is the one that is neither.
+        stray = [i for i in stray if column.texts[i].casefold() not in TRUTH] or stray
         others = int(column.counts[stray].sum()) - 1
         more = f" (nor are {counted(others, 'other cell')})" if others else ""
         readable = any(stray[0] in reading for reading in column.readings.values())

@@ -5,12 +5,19 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 
-from econrep.core.errors import InputError, warn
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
-Rows = list[tuple[int, list]]
-"""The cells of each row, with the row's number in the file."""
+from econrep.core.errors import InputError, warn
+from econrep.files.cells import name_key
+from econrep.files.grid import Grid, Rows
 
 # UTF-32's marks come first, because the little-endian one begins with UTF-16's.
 _MARKS = (
@@ -23,6 +30,9 @@ _MARKS = (
 # In order of preference: a comma is the likeliest to be inside a cell instead.
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 500
+# R quotes every name and all text, so that a bare NA can only be a missing value.
+_QUOTED_NAMES = re.compile(r'"[^"\n]*"(?:([\t;|, ])"[^"\n]*")*\n')
+_R_BARE = re.compile(r'"[^"]*"|NA|NaN|Inf|TRUE|FALSE|\de[-+]')
 
 
 def decode(content: bytes, encoding: str | None) -> str:
@@ -56,6 +66,7 @@ def decode(content: bytes, encoding: str | None) -> str:
             f"Row {row} holds a zero byte. Either the text is damaged, or this is not a CSV, TSV, "
             ".xlsx, .dta, .rds or Parquet file."
         )
+    text = text.replace("\r\n", "\n") if "\r" in text else text  # far quicker than the pattern
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 
@@ -79,39 +90,114 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def split_rows(text: str, delimiter: str | None) -> tuple[Rows, str]:
-    """Return the rows and the delimiter."""
+def text_grid(text: str, delimiter: str | None, names: Sequence[str], header: int | None) -> Grid:
+    """Split the first rows, which may hold anything, and then the rest by Arrow if it is clean."""
     if hint := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda candidate: _regularity(text, candidate))
+    top = re.match(rf"(?:.*\n+){{{_SAMPLE_ROWS + (header or 0)}}}", text)
+    head = top[0] if top else text
+    quoted = _QUOTED_NAMES.match(head)
+    delimiter = delimiter or (quoted and quoted[1]) or _delimiter(head, names)
+    if quoted and "\\" in text and re.search(rf'\\"[^"\n{re.escape(delimiter)}]', text):
+        head, text = head.replace('\\"', '""'), text.replace('\\"', '""')  # write.table's escape
+    from_r = bool(quoted) and not any(map(str.isalpha, _R_BARE.sub("", head)))
+    tail = None
+    if top and head.count('"') % 2 == 0:
+        tail = _clean_rows(text[len(head) :], head.count("\n") + 1, delimiter, from_r)
+    return Grid(_rows(text if tail is None else head, delimiter, from_r), tail, delimiter, from_r)
+
+
+def _delimiter(head: str, names: Sequence[str]) -> str:
+    """The one that splits most rows alike. A space must also split the header into the names."""
+
+    def widths(delimiter: str) -> list[int]:
+        lines = io.StringIO(head)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+        with _cells_up_to(len(head)):
+            return [len(cells) for cells in islice(filter(None, reader), _SAMPLE_ROWS)]
+
+    def regularity(delimiter: str) -> int:
+        every = widths(delimiter)
+        split = Counter(width for width in every if width > 1)
+        return max(split.values()) if 2 * split.total() >= max(len(every), 1) else 0
+
+    first = head.partition("\n")[0].strip()
+    spaced = " " in first and not set(first) & set(_DELIMITERS) and len(set(widths(" ")[1:])) == 1
+    if spaced and names and set(map(name_key, names)) <= set(map(name_key, first.split())):
+        return " "
+    return max(_DELIMITERS, key=regularity)
+
+
+@contextmanager
+def _cells_up_to(length: int) -> Iterator[None]:
+    limit = csv.field_size_limit(min(length + 1, 2**31 - 1))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _rows(text: str, delimiter: str, from_r: bool) -> Rows:
+    def mended(cell: re.Match[str]) -> str:
+        if cell["bare"]:
+            return "\0" if from_r else "NA"
+        return cell["quoted"] or '"' + cell[0].replace('"', '""') + '"'
+
+    # A quoted cell with its padding, R's NA, or a cell that only begins with a quoted word.
+    inside = f"[^{re.escape(delimiter)}\n]"
+    padding = "" if delimiter == " " else " *"
+    quoted = f'{padding}(?P<quoted>"[^"]*(?:""[^"]*)*"){padding}'
+    begins = f'"(?:(?!"){inside})+"(?!"){inside}+'
     if '"' in text:
-        text = _without_padding_round_quotes(text, delimiter)
+        text = re.sub(f"(?<!{inside})(?:{quoted}|(?P<bare>NA)|{begins})(?!{inside})", mended, text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
     rows: Rows = []
     line = 1
     try:
-        for cells in reader:
-            rows.append((line, cells))
-            line = reader.line_num + 1
+        with _cells_up_to(len(text)):
+            for cells in reader:
+                if "".join(cells).strip():
+                    rows.append(
+                        (line, [None if c == "\0" else c for c in cells] if from_r else cells)
+                    )
+                line = reader.line_num + 1
     except csv.Error:
         raise InputError(
             f"Row {line} has a quotation mark that is not closed at the end of its cell. Close or "
-            "remove it."
+            f"remove it or, if cells are not separated by {delimiter!r}, give delimiter='...'."
         ) from None
-    return rows, delimiter
+    return rows
 
 
-def _without_padding_round_quotes(text: str, delimiter: str) -> str:
-    boundary = f"{re.escape(delimiter)}\n"
-    return re.sub(f'(?<![^{boundary}]) *("[^"]*(?:""[^"]*)*") *(?![^{boundary}])', r"\1", text)
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """How many of the first rows this delimiter splits into the usual number of cells."""
-    reader = csv.reader(io.StringIO(text[:1_000_000]), delimiter=delimiter, skipinitialspace=True)
+def _clean_rows(text: str, first: int, delimiter: str, from_r: bool) -> pd.DataFrame | None:
+    """The cells as Arrow text, if each line is one row, soundly quoted and as long as the rest."""
+    content, gap = text.encode(), rf"\x{{{ord(delimiter):x}}}"
+    if not delimiter.isascii() or len(content) >= 2**31:
+        return None
+    if '"' in text:
+        cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{gap}]*)'
+        if not pc.match_substring_regex(content, rf"^(?:{cell}[\n{gap}])*{cell}$").as_py():
+            return None
+    width = next(csv.reader([text[:100_000].lstrip("\n").partition("\n")[0]], delimiter=delimiter))
+    columns = [str(i) for i in range(len(width))]
     try:
-        widths = [len(cells) for cells in islice(filter(None, reader), _SAMPLE_ROWS)]
-    except csv.Error:
-        return 0
-    split = Counter(width for width in widths if width > 1)
-    return max(split.values()) if 2 * split.total() >= max(len(widths), 1) else 0
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(content),
+            pyarrow.csv.ReadOptions(column_names=columns, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(columns, pa.string()),
+                null_values=["NA"],
+                strings_can_be_null=from_r,
+                quoted_strings_can_be_null=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    frame = table.to_pandas(types_mapper=pd.ArrowDtype).rename(columns=int)
+    frame.index = pd.Index(np.arange(first, first + len(frame)))
+    blank = frame
+    for column in frame:
+        blank = blank[blank[column].str.strip().eq("").to_numpy(bool, na_value=False)]
+    return frame.drop(blank.index) if len(blank) else frame

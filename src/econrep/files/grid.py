@@ -1,21 +1,33 @@
 """Finding the header and the body among the rows of a text file or a worksheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
 
 import pandas as pd
+import pyarrow as pa
 
 from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.files.cells import is_blank, is_missing, looks_numeric, tidy_text
-from econrep.files.delimited import Rows
+from econrep.files.cells import TRUTH, is_blank, is_missing, looks_numeric, name_key, tidy_text
+
+Rows = list[tuple[int, list]]
+"""The cells of each row that is not blank, with the row's number in the file."""
 
 _SEARCHED_ROWS = 100
 
 
-def name_key(name: Any) -> str:
-    """Headers match whatever their case and padding."""
-    return " ".join(tidy_text(name).casefold().split())
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a file. A long, clean text file has all but its first rows in `tail`."""
+
+    rows: Rows
+    tail: pd.DataFrame | None = None
+    delimiter: str | None = None
+    from_r: bool = False
+    # A worksheet's doubtful cells, as (row, column), which matter only if their column is read.
+    uncalculated: list[tuple[int, int]] = field(default_factory=list)
+    merged: list[tuple[int, int]] = field(default_factory=list)
 
 
 def header_with(rows: Rows, names: Sequence[str]) -> int | None:
@@ -27,35 +39,79 @@ def header_with(rows: Rows, names: Sequence[str]) -> int | None:
     return None
 
 
-def without_blank_rows(rows: Rows) -> Rows:
-    return [row for row in rows if not all(map(is_blank, row[1]))]
-
-
-def frame_of(rows: Rows, names: Sequence[str], header: int | None) -> pd.DataFrame:
-    """Return the cells under the header, indexed by row number. `rows` has no blank ones."""
-    if not rows:
+def body_of(grid: Grid, names: Sequence[str], header: int | None) -> tuple[pd.DataFrame, dict]:
+    """The cells under the header, by row number and column position, and each position's title."""
+    if not grid.rows:
         raise InputError("The file is empty.")
-    start = _header_position(rows, names, header)
-    (number, titles), body = rows[start], rows[start + 1 :]
-    if not body:
+    start = _header_position(grid.rows, names, header)
+    (number, titles), rows = grid.rows[start], grid.rows[start + 1 :]
+    rows = rows[_further_headers(titles, rows) :]
+    if not rows:
         raise InputError(f"There are no rows under the header in row {number}.")
+    lengths = pd.Series([len(cells) for _, cells in rows], [row for row, _ in rows])
+    width = lengths.max()
+    padded = [c if len(c) == width else c + [None] * (width - len(c)) for _, c in rows]
+    body = pd.DataFrame(padded, lengths.index, dtype=object)
+    if grid.tail is not None:
+        body = pd.concat([body.astype(pd.ArrowDtype(pa.string())), grid.tail])
+        lengths = pd.concat([lengths, pd.Series(grid.tail.shape[1], grid.tail.index)])
+    if grid.delimiter:
+        titles = _fitted_titles(grid, number, titles, body, lengths)
+    body = body.reindex(columns=range(max(len(titles), body.shape[1]))).rename_axis("row")
+    named = {i: tidy_text(title) for i, title in enumerate(titles) if not is_blank(title)}
+    kept = [i for i in body if i in named or _first_filled(body[i])]
+    return body, {i: named.get(i, f"column {i + 1}") for i in kept}
+
+
+def _fitted_titles(
+    grid: Grid, number: int, titles: list, body: pd.DataFrame, lengths: pd.Series
+) -> list:
+    """In text, a row that is longer than the header has had its cells shifted."""
     width = _extent(titles)
-    for row, cells in body:
-        if len(cells) > width and _extent(cells) > width:
-            raise InputError(
-                f"Row {row} has a value in column {_extent(cells)}, but the header in row {number} "
-                f"names only {counted(width, 'column')}. Quote any cell that holds the delimiter, "
-                "or name the column."
-            )
-    if short := [row for row, cells in body if len(cells) < width]:
+    beyond = [(row, i + 1) for i in body.columns[width:] if (row := _first_filled(body[i]))]
+    # Without R's quotes, one comma too many in every row is likelier to be a decimal comma.
+    may_be_named = beyond and (grid.from_r or grid.delimiter != ",")
+    if may_be_named and (lengths == len(titles) + 1).all() and body[0].is_unique:
+        if not grid.from_r:
+            warn(f"The header in row {number} is a cell short, so column 1 was taken as row names.")
+        return ["", *titles]
+    if beyond:
+        row, column = min(beyond)
+        raise InputError(
+            f"Row {row} has a value in column {column}, but the header in row {number} names only "
+            f"{counted(width, 'column')}. Quote any cell that holds the delimiter, or name the "
+            "column."
+        )
+    if len(short := body.index[lengths < width]):
         warn(f"Cells that are absent at the end of rows {first_few(short)} were read as missing.")
-    padded = [
-        cells if len(cells) == width else (cells + [None] * width)[:width] for _, cells in body
-    ]
-    frame = pd.DataFrame(padded, pd.Index([row for row, _ in body], name="row"), dtype=object)
-    kept = [i for i in range(width) if not (is_blank(titles[i]) and all(map(is_blank, frame[i])))]
-    labels = [f"column {i + 1}" if is_blank(titles[i]) else tidy_text(titles[i]) for i in kept]
-    return frame[kept].set_axis(labels, axis=1)
+    return titles
+
+
+def _first_filled(cells: pd.Series) -> int | None:
+    return next((row for row, cell in cells.dropna().items() if not is_blank(cell)), None)
+
+
+def _further_headers(titles: list, rows: Rows) -> int:
+    """How many rows under the names describe the columns, as those of a survey's export do."""
+    for count, (_, cells) in enumerate(rows[:2], 1):
+        if any(re.match(r"""\{["']ImportId["']""", str(cell)) for cell in cells):  # Qualtrics
+            return count
+    if len(rows) < 3 or any(looks_numeric(c) or name_key(c) in TRUTH for c in rows[0][1]):
+        return 0
+    # Words above two columns of numbers are no slip, and nor is a column's own name above one.
+    weight = 0
+    for i, cell in enumerate(rows[0][1]):
+        below = [c[i] for _, c in rows[1:_SEARCHED_ROWS] if i < len(c) and not is_missing(c[i])]
+        if (
+            below
+            and all(map(looks_numeric, below))
+            and isinstance(cell, str)
+            and not is_missing(cell)
+        ):
+            weight += 2 if titles[i : i + 1] == [cell] else 1
+    if weight > 1:
+        warn(f"Row {rows[0][0]} has words above columns of numbers. It was skipped, as a header.")
+    return int(weight > 1)
 
 
 def _header_position(rows: Rows, names: Sequence[str], header: int | None) -> int:

@@ -1,18 +1,35 @@
 """The one function that reads a user's file."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from econrep.core.checks import check_choice, check_integer, require_columns
-from econrep.core.errors import InputError, first_few
-from econrep.files.binary import format_of, typed_frame, worksheet_rows
-from econrep.files.columns import Column, Convention, as_labels, as_numbers, as_other, shown_mark
-from econrep.files.delimited import decode, split_rows
-from econrep.files.grid import frame_of, name_key, without_blank_rows
+from econrep.core.errors import InputError, first_few, warn
+from econrep.files import columns, plain, typed
+from econrep.files.cells import name_key
+from econrep.files.columns import Column, Convention
+from econrep.files.delimited import decode, text_grid
+from econrep.files.grid import Grid, body_of
+from econrep.files.workbook import sheet_grid
+
+_SIGNATURES = {
+    b"PK\x03\x04": "xlsx",
+    b"PAR1\x15": "parquet",
+    b"<stata_dta>": "dta",
+    b"\xd0\xcf\x11\xe0": "ole",
+    b"RDX3\n": "rdata",
+}
+_TYPED = {
+    "dta": ("a Stata file", typed.stata),
+    "rds": ("an R file", typed.rds),
+    "parquet": ("a Parquet file", typed.parquet),
+}
 
 Names = str | Iterable[str]
 
@@ -36,21 +53,22 @@ def read_table(
     above the header, empty rows and padding are all detected. In a numeric column the usual
     spellings of missing (NA, NULL, a dot, a dash) are missing; in a text column only empty cells
     are, so a label such as "NA" survives. Labels are trimmed unless that would merge two of them.
-    The whole file is held in memory.
+    Value labels, declared missing codes, dates and merged cells are honoured. The whole file is
+    held in memory. The page "Reading files" gives every rule.
 
     Parameters
     ----------
     path : str or path
     numeric : str or list of str
-        Columns that must be numbers; yes and no count as 1 and 0. Headers match whatever their case
-        and padding, and take the spelling given here.
+        Columns that must be numbers; yes and no count as 1 and 0, as text or as value labels.
+        Headers match whatever their case and padding, and take the spelling given here.
     text : str or list of str
         Columns that are labels even if they look like numbers, matched in the same way. Stata, R
         and Parquet files keep their own types.
     others : bool
         Whether to read the remaining columns too.
     missing : str or list of str
-        Further cells that mean missing, in any column.
+        Further cells, codes or value labels that mean missing, in any column.
     header : int, optional
         The row of column names, counted from 1.
     sheet : str, optional
@@ -92,18 +110,28 @@ def read_table(
         raise InputError(f"delimiter must be one character, such as ';'; got {delimiter!r}.")
     names, file = [*numeric, *text], Path(path).expanduser()
     content = file.read_bytes()
+    choose = partial(_chosen, names=names, others=others)
     try:
-        kind = format_of(content, file.suffix)
-        if kind == "text":
-            rows, delimiter = split_rows(decode(content, encoding), delimiter)
-            frame = frame_of(without_blank_rows(rows), names, header)
-        elif kind == "xlsx":
-            frame = frame_of(worksheet_rows(content, sheet, names), names, header)
+        kind = _format_of(content, file.suffix)
+        if kind in _TYPED:
+            what, read = _TYPED[kind]
+            with _reading(what):
+                found = read(content, choose)
+            return typed.frame_of(found, numeric, text, missing, Convention(decimal))
+        if kind == "xlsx":
+            with _reading("an Excel workbook"):
+                grid = sheet_grid(content, sheet, names)
         else:
-            frame = _select(typed_frame(content, kind, numeric), names, others)
-            return _with_stored_types(frame, numeric, missing, decimal)
-        frame = _named(frame, names)
-        return _with_types(frame, numeric, text, others, missing, decimal, delimiter)
+            grid = text_grid(decode(content, encoding), delimiter, names, header)
+        body, titles = body_of(grid, names, header)
+        labelled = [i for i in titles if name_key(titles[i]) in map(name_key, text)]
+        shown = cache(lambda: columns.shown_mark(body.drop(columns=labelled), missing))
+        convention = Convention(decimal, grid.delimiter, shown)
+        series = [
+            _column(grid, body[i].rename(name), i, numeric, text, missing, convention)
+            for i, name in choose(titles).items()
+        ]
+        return pd.concat(series, axis=1) if series else body[[]]
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from error.__cause__
 
@@ -112,69 +140,83 @@ def _listed(names: Names) -> list[str]:
     return [str(name) for name in (names if is_list_like(names) else [names])]
 
 
-def _named(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Give the wanted columns the caller's spelling."""
-    headers = list(frame.columns)
+def _format_of(content: bytes, suffix: str) -> str:
+    """Trust the first bytes over the suffix: many an ``.xls`` is text, and the odd ``.csv`` not."""
+    marked = (kind for start, kind in _SIGNATURES.items() if content.startswith(start))
+    kind = next(marked, suffix.lower().lstrip("."))
+    if kind == "ole":
+        raise InputError("This is an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
+    if kind in ("rdata", "rda"):
+        raise InputError("This is an R workspace. Save one table with saveRDS(data, 'data.rds').")
+    if kind != "rds" and content.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
+        raise InputError("This file is compressed. Unpack it first.")
+    return kind
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    """Each library fails in its own ways on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0] or type(error).__name__
+        raise InputError(f"This cannot be read as {what}: {reason}") from error
+
+
+def _chosen(titles: dict[int, str], names: Sequence[str], others: bool) -> dict[int, str]:
+    """The columns to read, by position. Those that were named take the caller's spelling."""
+    titles = {i: title.strip() for i, title in titles.items()}
     for name in names:
-        alike = [i for i, title in enumerate(headers) if name_key(title) == name_key(name)]
-        if name not in headers and len(alike) > 1:
+        alike = [i for i, title in titles.items() if name_key(title) == name_key(name)]
+        if name not in titles.values() and len(alike) > 1:
             raise InputError(
-                f"{name!r} could be any of the columns {first_few(headers[i] for i in alike)}; "
+                f"{name!r} could be any of the columns {first_few(titles[i] for i in alike)}; "
                 "spell it exactly."
             )
         if len(alike) == 1:
-            headers[alike[0]] = name
-    frame = frame.set_axis(headers, axis=1)
-    require_columns(frame, names)
-    return frame
+            titles[alike[0]] = name
+    chosen = {i: title for i, title in titles.items() if others or title in names}
+    require_columns(pd.DataFrame(columns=list(titles.values())), names or chosen.values())
+    return chosen
 
 
-def _select(frame: pd.DataFrame, names: Sequence[str], others: bool) -> pd.DataFrame:
-    frame = _named(frame, names)
-    return frame if others else frame.loc[:, frame.columns.isin(names)]
-
-
-def _with_stored_types(
-    frame: pd.DataFrame, numeric: Sequence[str], missing: Sequence[str], decimal: str | None
-) -> pd.DataFrame:
-    for name in frame:
-        if missing:
-            column = Column(frame[name], missing)
-            frame[name] = frame[name].mask(column.absent[column.codes])
-        if name in numeric and frame[name].dtype.kind not in "biuf":
-            frame[name] = as_numbers(Column(frame[name], ()), Convention(decimal, None, None))
-    return frame
-
-
-def _with_types(
-    frame: pd.DataFrame,
+def _column(
+    grid: Grid,
+    cells: pd.Series,
+    position: int,
     numeric: Sequence[str],
     text: Sequence[str],
-    others: bool,
     missing: Sequence[str],
-    decimal: str | None,
-    delimiter: str | None,
-) -> pd.DataFrame:
-    wanted = [name for name in frame if others or name in numeric or name in text]
-    require_columns(frame, wanted)
-    columns = {name: Column(frame[name], missing) for name in wanted}
-    numbers = {
-        name: column
-        for name, column in columns.items()
-        if name in numeric or (name not in text and column.is_numeric())
-    }
-    # The columns that were not asked for can still show which decimal mark the file uses.
-    samples = (Column(cells.head(1000), missing) for n, cells in frame.items() if n not in columns)
-    shown = shown_mark([*numbers.values(), *filter(Column.is_numeric, samples)])
-    convention = Convention(decimal, shown, delimiter)
-
-    def typed(name: str) -> pd.Series:
-        if name not in numbers:
-            return as_labels(columns[name]) if name in text else as_other(columns[name])
-        try:
-            return as_numbers(columns[name], convention)
-        except InputError as error:
-            hint = "" if name in numeric else f" If the column holds labels, use text={name!r}."
+    convention: Convention,
+) -> pd.Series:
+    """Give one column of a text file or a worksheet its type."""
+    name = cells.name
+    is_text = name in text and name not in numeric
+    if grid.delimiter:
+        quick = None if is_text else plain.numbers(cells, missing, convention)
+        if quick is None and name not in numeric:
+            quick = plain.labels(cells, missing, is_text)
+        if quick is not None:
+            return quick
+    column = Column(cells, missing)
+    try:
+        if rows := [row for row, i in grid.uncalculated if i == position and row in cells.index]:
+            raise InputError(
+                f"Row {rows[0]}, column {position + 1} holds a formula that was never calculated. "
+                "Open the workbook in a spreadsheet and save it."
+            )
+        if is_text or not (name in numeric or column.is_numeric()):
+            return (columns.as_labels if is_text else columns.as_other)(column)
+        if rows := [row for row, i in grid.merged if i == position and row in cells.index]:
+            warn(f"Merged cells in {name!r} count once in every row (rows {first_few(rows)}).")
+        return columns.as_numbers(column, convention)
+    except InputError as error:
+        if name in numeric or name in text:
+            raise
+        hint = f" If the column holds labels, use text={name!r}." if column.is_numeric() else ""
+        if not (numeric or text):
             raise InputError(f"{error}{hint}") from None
-
-    return pd.DataFrame({name: typed(name) for name in wanted}, frame.index)
+        warn(f"{name!r} was left as text. {error}")
+        return columns.as_labels(column)
