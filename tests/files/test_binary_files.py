@@ -116,3 +116,144 @@ def test_a_compressed_file_is_named_as_such(tmp_path):
     pd.DataFrame({"y": [1, 2]}).to_csv(tmp_path / "data.csv.gz")
     with pytest.raises(ValueError, match="compressed"):
         read_table(tmp_path / "data.csv.gz")
+
+
+def test_an_r_workspace_is_named_as_such(tmp_path):
+    rdata.write_rda(tmp_path / "d.RData", {"d": TABLE.astype({"arm": object})})
+    with pytest.raises(ValueError, match="saveRDS"):
+        read_table(tmp_path / "d.RData")
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("code", ["-3", "-3.0"])
+def test_a_missing_code_works_in_every_format(tmp_path, kind, code):
+    WRITERS[kind](path := tmp_path / f"data.{kind}")
+    table = read_table(path, missing=[code, "None"])
+    assert table.isna().sum().to_dict() == {"arm": 1, "amount": 2}
+
+
+def merged(path, rows, *areas):
+    book = openpyxl.load_workbook(workbook(path, data=rows))
+    for area in areas:
+        book.active.merge_cells(area)
+    book.save(path)
+    return path
+
+
+def test_a_merged_label_is_read_wherever_it_is_seen(tmp_path):
+    rows = [["Appeal"], ["arm", "ask", "Results"], [None, None, "y"]]
+    rows += [["a", "low", 1], [None, "high", 2], ["control", None, 3], [None, None, 4], ["Pilot"]]
+    areas = ("A1:C1", "A2:A3", "B2:B3", "A4:A5", "A6:B7", "A8:C8")
+    table = read_table(merged(tmp_path / "a.xlsx", rows, *areas), numeric="y", text="arm")
+    assert table.loc[:7].to_dict("list") == {
+        "arm": ["a", "a", "control", "control"],
+        "ask": ["low", "high", "control", "control"],
+        "y": [1, 2, 3, 4],
+    }
+    assert table.loc[8].isna().to_list() == [False, True, True]
+
+
+def test_a_merged_number_is_warned_of_only_if_it_is_read(tmp_path):
+    path = merged(tmp_path / "a.xlsx", [["y", "mean"], [1, 2], [3]], "B2:B3")
+    assert read_table(path, numeric="y", others=False)["y"].to_list() == [1, 3]
+    with pytest.warns(EconrepWarning, match=r"Merged cells in 'mean'.*rows 3"):
+        assert read_table(path)["mean"].to_list() == [2, 2]
+
+
+def test_cells_beside_the_table_do_not_block_it(tmp_path):
+    rows = [["arm", "y"], ["a", 1], ["b", 2, None, "check this"], ["b", 3, "=B4*2"]]
+    table = read_table(workbook(tmp_path / "a.xlsx", data=rows), numeric="y", others=False)
+    assert table.to_dict("list") == {"y": [1, 2, 3]}
+    with pytest.warns(EconrepWarning, match="Every row has a value in column 3"):
+        read_table(workbook(tmp_path / "b.xlsx", data=[["x", "y"], [1, 5, 7], [2, 6, 8]]))
+
+
+def test_a_date_in_a_workbook_is_the_label_that_text_would_give(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[["day", "y"], [pd.Timestamp("2024-03-01"), 1]])
+    assert read_table(path, text="day")["day"].item() == "2024-03-01"
+
+
+@pytest.fixture
+def stata(tmp_path):
+    def stata(codes, labels, **options):
+        frame = pd.DataFrame({"y": codes, "region": np.resize([1, 2, 3], len(codes))})
+        labels = {"y": labels, "region": {1: "North", 2: "Other", 3: "Other"}}
+        frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
+        return read_table(tmp_path / "a.dta", others=False, **options).iloc[:, 0]
+
+    return stata
+
+
+@pytest.mark.parametrize(
+    ("codes", "labels", "missing", "values"),
+    [
+        ([1, 2, np.nan], {1: "yes", 2: "no", 9: "unused"}, (), [1, 0, np.nan]),
+        ([0, 1], {0: "Yes", 1: "No"}, (), [1, 0]),
+        ([1, 2, 3], {1: "0", 2: "1", 3: "2.5"}, (), [0, 1, 2.5]),
+        ([1, 2, 3], {1: "0", 2: "1", 3: "2"}, 2, [0, 1, np.nan]),
+        ([0, 1, 99], {0: "no", 1: "yes", 99: "refused"}, "refused", [0, 1, np.nan]),
+        ([0, 1, 99], {0: "no", 1: "yes", 99: "refused"}, 99, [0, 1, np.nan]),
+        ([20, 35, -9], {-9: "refused"}, "refused", [20, 35, np.nan]),
+    ],
+)
+def test_value_labels_of_an_outcome_are_honoured(stata, codes, labels, missing, values):
+    np.testing.assert_array_equal(stata(codes, labels, numeric="y", missing=missing), values)
+
+
+def test_labels_that_give_no_number_are_never_passed_over(stata):
+    with pytest.raises(ValueError, match="missing='refused'"):
+        stata([0, 1, 99], {0: "no", 1: "yes", 99: "refused"}, numeric="y")
+    with pytest.warns(EconrepWarning, match="'y' was read by its codes.*-9 = refused"):
+        assert stata([20, -9], {-9: "refused"}, numeric="y").to_list() == [20, -9]
+
+
+def test_a_shared_label_concerns_only_its_own_variable(stata):
+    arms = {1: "control", 2: "sms"}
+    assert stata([1, 2, 3], arms, text="y").to_list() == ["control", "sms", 3]
+    with pytest.warns(EconrepWarning, match="codes of 'region' share 'Other'"):
+        assert stata([1, 2, 3], arms, text="region").to_list() == [
+            "North",
+            "Other (2)",
+            "Other (3)",
+        ]
+
+
+@pytest.mark.skipif(shutil.which("Rscript") is None, reason="needs R")
+def test_the_classes_of_r_columns(tmp_path):
+    script = """
+        labelled <- function(x, ...) structure(x, ..., class = c("haven_labelled", "double"))
+        d <- data.frame(day = as.Date("2024-03-01") + c(0, 1, NA), count = 1:3)
+        d$time <- as.POSIXct("2024-03-01 23:30", tz = "America/New_York") + c(0, 0.5, NA)
+        d$arm <- labelled(c(1, 2, NA), labels = c(control = 1, sms = 2))
+        d$site <- labelled(c("n", "s", "s"), labels = c(North = "n", South = "s"))
+        d$gave <- labelled(c(1, 2, 9), labels = c(yes = 1, no = 2, refused = 9), na_values = 9)
+        d$age <- labelled(c(30, 98, 99), na_range = c(90, Inf))
+        bits <- writeBin(c(5L, 0L, -2L, -1L, 0L, NA), raw(), endian = "little")
+        d$big <- structure(readBin(bits, "double", 3, endian = "little"), class = "integer64")
+        d$z <- scale(1:3)
+        d$kind <- addNA(factor(c("u", NA, "v")))
+        d$sorted <- sort(factor(c("v", "u", "u")))
+        d$pair <- cbind(1:3, 4:6)
+        d$nested <- list(1, "a", 1:2)
+        saveRDS(d, "d.rds")
+    """
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+    with pytest.warns(EconrepWarning, match="'pair' has several parts"):
+        table = read_table(tmp_path / "d.rds", numeric="gave", missing="absent")
+    day, time = pd.Timestamp("2024-03-01"), pd.Timestamp("2024-03-01 23:30")
+    assert {name: table[name].dropna().to_list() for name in table.columns[:-1]} == {
+        "day": [day, day + pd.Timedelta(days=1)],
+        "count": [1, 2, 3],
+        "time": [time, time + pd.Timedelta(seconds=0.5)],
+        "arm": ["control", "sms"],
+        "site": ["North", "South", "South"],
+        "gave": [1, 0],
+        "age": [30],
+        "big": [5, -2],
+        "z": [-1, 0, 1],
+        "kind": ["u", "v"],
+        "sorted": ["u", "u", "v"],
+    }
+    assert read_table(tmp_path / "d.rds", text="arm", others=False).shape == (3, 1)
+    with pytest.raises(ValueError, match="'pair' has several parts"):
+        read_table(tmp_path / "d.rds", numeric="pair")

@@ -142,3 +142,81 @@ def test_unusual_but_sound_headers(read):
     assert read("arm,won\nA,TRUE\nB,FALSE\n")["won"].to_list() == [True, False]
     with pytest.warns(EconrepWarning, match="end of rows 3"):
         assert read("arm,x\nA,1\nB\nC,2\n")["x"].isna().sum() == 1
+
+
+R_EXPORTS = {
+    "write.csv": '"","arm","y"\n"1","NA",1.5\n"2",NA,NA\n"3","a b",2\n',
+    "write.csv2": '"arm";"y"\n"NA";1,5\nNA;NA\n"a b";2\n',
+    "write.table": '"arm" "y"\n"1" "NA" 1.5\n"2" NA NA\n"3" "a b" 2\n',
+    "no row names": '"arm" "y"\n"NA" 1.5\nNA NA\n"a b" 2\n',
+    "tabs": '"arm"\t"y"\n"1"\t"NA"\t1.5\n"2"\tNA\tNA\n"3"\t"a b"\t2\n',
+    "last all missing": '"arm" "y" "z"\n"1" "NA" 1.5 NA\n"2" NA NA NA\n"3" "a b" 2 NA\n',
+    "escapes": '"arm" "y" "z"\n"NA" 1.5 "a \\"b\\" c"\nNA NA ""\n"a b" 2 "\\"d\\""\n',
+}
+
+
+@pytest.mark.parametrize("content", R_EXPORTS.values(), ids=R_EXPORTS)
+def test_text_written_by_r(read, content):
+    for table in (read(content), read(content, numeric="y", text="arm", others=False)):
+        assert table["arm"].fillna("missing").to_dict() == {2: "NA", 3: "missing", 4: "a b"}
+        np.testing.assert_array_equal(table["y"], [1.5, np.nan, 2])
+
+
+def test_what_only_resembles_r_is_not_taken_for_it(read):
+    assert read('"country","y"\nNA,1\nZA,2\n')["country"].to_list() == ["NA", "ZA"]
+    assert read('"id","y"\n1,5,\n2,6,\n')["y"].to_list() == [5, 6]
+    with pytest.raises(ValueError, match="Row 2 has a value in column 3"):
+        read("id,y\n1,3,5\n2,2,5\n")
+    with pytest.warns(EconrepWarning, match="column 1 was taken as row names"):
+        assert read("arm\ty\n1\ta\t5\n2\ta\t6\n")["y"].to_list() == [5, 6]
+    assert read("arm y\na 5\nb 6\n", numeric="y")["arm"].to_list() == ["a", "b"]
+    assert read("full name\nA B\nC D\n").columns.to_list() == ["full name"]
+
+
+def test_further_header_rows_of_a_survey(read):
+    names, questions = "Progress,arm,y\n", 'Progress,Letter,"How much,\nin dollars?"\n'
+    imports = ",".join(f'"{{""ImportId"":""QID{i}""}}"' for i in range(3)) + "\n"
+    body = "100,a,1\n100,b,2\n"
+    assert read(names + questions + imports + body)["y"].to_dict() == {5: 1, 6: 2}
+    with pytest.warns(EconrepWarning, match="Row 2 has words above columns of numbers"):
+        assert read(names + questions + body, numeric="y")["y"].to_dict() == {4: 1, 5: 2}
+    with pytest.raises(ValueError, match="Row 2, column 'y' holds 'five'"):
+        read(names + "100,a,five\n" + body, numeric="y")
+
+
+@pytest.mark.parametrize("pair", ["tf", "TF", "YN"])
+def test_letters_for_true_and_false(read, pair):
+    content = "arm,y\na,{}\nb,{}\n".format(*pair)
+    assert read(content, numeric="y")["y"].to_list() == [1, 0]
+    assert read(content)["y"].to_list() == list(pair)
+
+
+@pytest.mark.parametrize("odd", ["refused", "99"])
+def test_the_odd_cell_among_yes_and_no_is_named(read, odd):
+    content = f"arm,y\na,yes\nb,no\nb,{odd}\n"
+    with pytest.raises(ValueError, match=f"Row 4.*not yes or no.*missing='{odd}'"):
+        read(content, numeric="y")
+    np.testing.assert_array_equal(read(content, numeric="y", missing=odd)["y"], [1, 0, np.nan])
+
+
+@pytest.mark.parametrize("code", ["-99", "-99.0", "-99.00"])
+def test_a_missing_code_is_matched_by_value(read, code):
+    np.testing.assert_array_equal(read(f"y\n1.5\n{code}\n", missing=-99)["y"], [1.5, np.nan])
+
+
+@pytest.mark.parametrize("cell", ["x" * 140_000, '"Big" Joe', '5" nail'], ids=len)
+def test_an_unused_cell_does_not_block_the_file(read, cell):
+    table = read(f"arm,note,y\na,{cell},1\nb,,2\n", numeric="y")
+    assert (table["y"].to_list(), table.loc[2, "note"]) == ([1, 2], cell)
+
+
+def test_other_columns_neither_block_nor_change_the_named_ones(read):
+    with pytest.warns(EconrepWarning, match="'age' was left as text. Row 4"):
+        assert read("y,age\n1,20\n2,30\n3,4o\n", numeric="y")["y"].to_list() == [1, 2, 3]
+    assert read("y,x,x\n1,2,3\n", numeric="y").to_numpy().tolist() == [[1, 2, 3]]
+    with pytest.warns(EconrepWarning, match=r"read as 1\.234"):
+        assert read('y,ticked\n1.234,"1,2"\n', numeric="y", others=False)["y"].item() == 1.234
+
+
+def test_a_double_spaced_file(read):
+    assert read("y\n\n\n" + "1\n\n\n" * 300).index.to_list() == list(range(4, 904, 3))

@@ -21,10 +21,8 @@ _CODE = re.compile(r"0\d+|\d{16,}")
 # The commonest cell, and one whose point cannot be separating thousands.
 _POINT_ONLY = re.compile(r"-?\d+\.(?!\d{3}(?!\d))\d+([eE][-+]?\d+)?")
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
-# A lone letter is a truth value only beside its own opposite.
-_TRUTH_SETS = (("true", "false", "yes", "no"), ("t", "f"), ("y", "n"))
 STRAY_SHARE = 0.02
-SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 1000
 
 
 class Column:
@@ -99,14 +97,14 @@ class Convention:
 
 def shown_mark(body: pd.DataFrame, missing: Collection[str]) -> str | None:
     """The decimal mark that the numeric columns' first rows point to, unless they disagree."""
-    columns = (Column(cells, missing) for _, cells in body.head(SAMPLE_ROWS).items())
+    columns = (Column(cells, missing) for _, cells in body.head(_SAMPLE_ROWS).items())
     marks = {column.evidence() for column in columns if column.is_numeric()} - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
 def as_numbers(column: Column, convention: Convention) -> pd.Series:
     values = np.full(len(column.cells), np.nan)
-    if any(map(column.truths, _TRUTH_SETS)):
+    if column.truths(TRUTH):
         values[column.present] = [TRUTH[column.texts[i].casefold()] for i in column.present]
         return whole_if_possible(column.spread(values))
     mark = convention.given or column.evidence() or _doubtful_mark(column, convention)
@@ -159,12 +157,13 @@ def _doubtful_mark(column: Column, convention: Convention) -> str:
 
 def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
     if stray := [i for i in column.present if i not in numbers]:
-        # Among yes and no, the cell to name is the one that is neither.
-        stray = [i for i in stray if column.texts[i].casefold() not in TRUTH] or stray
-        others = int(column.counts[stray].sum()) - 1
-        more = f" (nor are {counted(others, 'other cell')})" if others else ""
         readable = any(stray[0] in reading for reading in column.readings.values())
         problem = "a number under the column's decimal mark" if readable else "a number"
+        truths = {i: TRUTH.get(column.texts[i].casefold()) for i in column.present}
+        if {0, 1, None} == set(truths.values()):
+            stray, problem = [i for i in truths if truths[i] is None], "yes or no"
+        others = int(column.counts[stray].sum()) - 1
+        more = f" (nor are {counted(others, 'other cell')})" if others else ""
         raise InputError(
             f"{column.where(stray[0])}, which is not {problem}{more}. Correct it or, if it stands "
             f"for a missing value, say so with missing={column.texts[stray[0]]!r}."

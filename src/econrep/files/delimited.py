@@ -94,17 +94,22 @@ def text_grid(text: str, delimiter: str | None, names: Sequence[str], header: in
     """Split the first rows, which may hold anything, and then the rest by Arrow if it is clean."""
     if hint := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    top = re.match(rf"(?:.*\n+){{{_SAMPLE_ROWS + (header or 0)}}}", text)
+    top = re.match(rf"\n*(?:.+\n+){{{_SAMPLE_ROWS + (header or 0)}}}", text)
     head = top[0] if top else text
     quoted = _QUOTED_NAMES.match(head)
     delimiter = delimiter or (quoted and quoted[1]) or _delimiter(head, names)
-    if quoted and "\\" in text and re.search(rf'\\"[^"\n{re.escape(delimiter)}]', text):
-        head, text = head.replace('\\"', '""'), text.replace('\\"', '""')  # write.table's escape
+    if quoted and "\\" in text and _escapes_quotes(text, re.escape(delimiter)):
+        head, text = head.replace('\\"', '""'), text.replace('\\"', '""')
     from_r = bool(quoted) and not any(map(str.isalpha, _R_BARE.sub("", head)))
     tail = None
     if top and head.count('"') % 2 == 0:
         tail = _clean_rows(text[len(head) :], head.count("\n") + 1, delimiter, from_r)
     return Grid(_rows(text if tail is None else head, delimiter, from_r), tail, delimiter, from_r)
+
+
+def _escapes_quotes(text: str, gap: str) -> bool:
+    """R's write.table puts a backslash before a quotation mark, where others double it."""
+    return bool(re.search(rf'\\"[^\n{gap}]', text)) and not re.search(rf'[^\\"\n{gap}]""', text)
 
 
 def _delimiter(head: str, names: Sequence[str]) -> str:

@@ -57,6 +57,11 @@ def body_of(grid: Grid, names: Sequence[str], header: int | None) -> tuple[pd.Da
         lengths = pd.concat([lengths, pd.Series(grid.tail.shape[1], grid.tail.index)])
     if grid.delimiter:
         titles = _fitted_titles(grid, number, titles, body, lengths)
+    elif (beyond := _extent(titles)) in body and not body[beyond].isna().any():
+        warn(
+            f"Every row has a value in column {beyond + 1}, which the header in row {number} does "
+            "not name. Check that each name stands above its own column."
+        )
     body = body.reindex(columns=range(max(len(titles), body.shape[1]))).rename_axis("row")
     named = {i: tidy_text(title) for i, title in enumerate(titles) if not is_blank(title)}
     kept = [i for i in body if i in named or _first_filled(body[i])]
@@ -70,7 +75,8 @@ def _fitted_titles(
     width = _extent(titles)
     beyond = [(row, i + 1) for i in body.columns[width:] if (row := _first_filled(body[i]))]
     # Without R's quotes, one comma too many in every row is likelier to be a decimal comma.
-    may_be_named = beyond and (grid.from_r or grid.delimiter != ",")
+    ends_in_na = grid.from_r and body.iloc[:, -1].isna().all()
+    may_be_named = ends_in_na or (beyond and (grid.from_r or grid.delimiter != ","))
     if may_be_named and (lengths == len(titles) + 1).all() and body[0].is_unique:
         if not grid.from_r:
             warn(f"The header in row {number} is a cell short, so column 1 was taken as row names.")
@@ -88,7 +94,8 @@ def _fitted_titles(
 
 
 def _first_filled(cells: pd.Series) -> int | None:
-    return next((row for row, cell in cells.dropna().items() if not is_blank(cell)), None)
+    distinct = cells.dropna().drop_duplicates()
+    return next((row for row, cell in distinct.items() if not is_blank(cell)), None)
 
 
 def _further_headers(titles: list, rows: Rows) -> int:
@@ -130,6 +137,9 @@ def _header_position(rows: Rows, names: Sequence[str], header: int | None) -> in
     start = next((i for i in full if not _is_title(top, i)), full[0])
     number, cells = rows[start]
     numeric = [looks_numeric(cell) for cell in cells if not is_blank(cell)]
+    adjoins = start == 1 and number == rows[0][0] + 1
+    if adjoins and extents[0] == len(cells) - 1 > 1 and any(numeric) and not _are_years(cells):
+        return 0  # the names of all but a column of row names
     below = rows[start + 1][1] if start + 1 < len(rows) else []
     like_data = list(map(looks_numeric, cells)) == list(map(looks_numeric, below))
     if all(numeric) or (any(numeric) and like_data and not _are_years(cells)):
