@@ -1,18 +1,22 @@
 """Arrow reads the clean part of a long file, and must never read it otherwise than the rules."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from econrep import read_table
 from econrep.core.errors import listening
 from econrep.files import delimited, plain
+from econrep.files.cells import parse_number
 
 ROWS = 700
 ODD_CELLS = (
     *("", " ", "NA", '"NA"', ".", "-99", "-99.0", "007", "1e3", "1.234", '"1,234"', "12%", "inf"),
     *(" 5 ", "+5", "0x10", "9" * 17, "five", "é", '"a ""b"""', '"a\nb"', '"open', ' "x" ', '"a"b'),
-    *("1\n", "1\n\n", "1,2;3\t4"),
+    *("1\n", "1\n\n", "1,2;3\t4", "+-5", "5-", "-", "e", "1e", "5.", ".5", "00", "nan", "1e999"),
 )
 
 
@@ -50,6 +54,17 @@ def test_arrow_and_the_rules_agree(tmp_path, monkeypatch, seed):
     assert said == expected
     if slow is not None:
         pd.testing.assert_frame_equal(quick, slow, check_exact=True)
+
+
+@pytest.mark.parametrize("mark", [".", ",", None])
+def test_arrow_reads_a_number_as_the_rules_do_or_not_at_all(mark):
+    read = 0
+    for length in range(5):
+        for text in map("".join, product("05+-e.,", repeat=length)):
+            if (value := plain._floats(pa.chunked_array([[text]]), mark)) is not None:
+                assert all(parse_number(text, m) == (value[0], "") for m in mark or ".,"), text
+                read += 1
+    assert read > 50
 
 
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"quoting": 1}])

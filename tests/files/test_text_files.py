@@ -151,6 +151,7 @@ R_EXPORTS = {
     "no row names": '"arm" "y"\n"NA" 1.5\nNA NA\n"a b" 2\n',
     "tabs": '"arm"\t"y"\n"1"\t"NA"\t1.5\n"2"\tNA\tNA\n"3"\t"a b"\t2\n',
     "last all missing": '"arm" "y" "z"\n"1" "NA" 1.5 NA\n"2" NA NA NA\n"3" "a b" 2 NA\n',
+    "last escape": '"arm" "y" "z"\n"NA" 1.5 "5\\""\nNA NA ""\n"a b" 2 ""\n',
     "escapes": '"arm" "y" "z"\n"NA" 1.5 "a \\"b\\" c"\nNA NA ""\n"a b" 2 "\\"d\\""\n',
 }
 

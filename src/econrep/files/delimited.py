@@ -135,7 +135,7 @@ def _delimiter(head: str, names: Sequence[str]) -> str:
 
 @contextmanager
 def _cells_up_to(length: int) -> Iterator[None]:
-    limit = csv.field_size_limit(min(length + 1, 2**31 - 1))
+    limit = csv.field_size_limit(min(csv.field_size_limit() + length, 2**31 - 1))
     try:
         yield
     finally:
@@ -145,7 +145,7 @@ def _cells_up_to(length: int) -> Iterator[None]:
 def _rows(text: str, delimiter: str, from_r: bool) -> Rows:
     def mended(cell: re.Match[str]) -> str:
         if cell["bare"]:
-            return "\0" if from_r else "NA"
+            return "\0" if from_r else "NA"  # decoding has left no other zero byte
         return cell["quoted"] or '"' + cell[0].replace('"', '""') + '"'
 
     # A quoted cell with its padding, R's NA, or a cell that only begins with a quoted word.
@@ -162,9 +162,8 @@ def _rows(text: str, delimiter: str, from_r: bool) -> Rows:
         with _cells_up_to(len(text)):
             for cells in reader:
                 if "".join(cells).strip():
-                    rows.append(
-                        (line, [None if c == "\0" else c for c in cells] if from_r else cells)
-                    )
+                    kept = [None if cell == "\0" else cell for cell in cells] if from_r else cells
+                    rows.append((line, kept))
                 line = reader.line_num + 1
     except csv.Error:
         raise InputError(
@@ -177,14 +176,14 @@ def _rows(text: str, delimiter: str, from_r: bool) -> Rows:
 def _clean_rows(text: str, first: int, delimiter: str, from_r: bool) -> pd.DataFrame | None:
     """The cells as Arrow text, if each line is one row, soundly quoted and as long as the rest."""
     content, gap = text.encode(), rf"\x{{{ord(delimiter):x}}}"
-    if not delimiter.isascii() or len(content) >= 2**31:
+    if not text or not delimiter.isascii() or len(content) >= 2**31:
         return None
     if '"' in text:
         cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{gap}]*)'
         if not pc.match_substring_regex(content, rf"^(?:{cell}[\n{gap}])*{cell}$").as_py():
             return None
-    width = next(csv.reader([text[:100_000].lstrip("\n").partition("\n")[0]], delimiter=delimiter))
-    columns = [str(i) for i in range(len(width))]
+    first_cells = next(csv.reader([text[:100_000].partition("\n")[0]], delimiter=delimiter))
+    columns = [str(i) for i in range(len(first_cells))]
     try:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(content),
@@ -204,5 +203,6 @@ def _clean_rows(text: str, first: int, delimiter: str, from_r: bool) -> pd.DataF
     frame.index = pd.Index(np.arange(first, first + len(frame)))
     blank = frame
     for column in frame:
-        blank = blank[blank[column].str.strip().eq("").to_numpy(bool, na_value=False)]
+        empty = blank[column].eq("") | blank[column].str.isspace()
+        blank = blank[empty.to_numpy(bool, na_value=False)]
     return frame.drop(blank.index) if len(blank) else frame

@@ -74,11 +74,11 @@ def _fitted_titles(
     """In text, a row that is longer than the header has had its cells shifted."""
     width = _extent(titles)
     beyond = [(row, i + 1) for i in body.columns[width:] if (row := _first_filled(body[i]))]
-    # Without R's quotes, one comma too many in every row is likelier to be a decimal comma.
     ends_in_na = grid.from_r and body.iloc[:, -1].isna().all()
+    # Without R's quotes, one comma too many in every row is likelier to be a decimal comma.
     may_be_named = ends_in_na or (beyond and (grid.from_r or grid.delimiter != ","))
     if may_be_named and (lengths == len(titles) + 1).all() and body[0].is_unique:
-        if not grid.from_r:
+        if not grid.from_r or grid.delimiter == ",":
             warn(f"The header in row {number} is a cell short, so column 1 was taken as row names.")
         return ["", *titles]
     if beyond:
@@ -109,12 +109,8 @@ def _further_headers(titles: list, rows: Rows) -> int:
     weight = 0
     for i, cell in enumerate(rows[0][1]):
         below = [c[i] for _, c in rows[1:_SEARCHED_ROWS] if i < len(c) and not is_missing(c[i])]
-        if (
-            below
-            and all(map(looks_numeric, below))
-            and isinstance(cell, str)
-            and not is_missing(cell)
-        ):
+        is_words = isinstance(cell, str) and not is_missing(cell)
+        if is_words and below and all(map(looks_numeric, below)):
             weight += 2 if titles[i : i + 1] == [cell] else 1
     if weight > 1:
         warn(f"Row {rows[0][0]} has words above columns of numbers. It was skipped, as a header.")

@@ -5,6 +5,7 @@ Each function returns what the rules in `columns` would, or None if some cell ne
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,25 +20,36 @@ _WORDED = r"^(?:[A-Za-z](?:.*\d|.{8})|\d+[-/:]\d)"
 
 def numbers(cells: pd.Series, missing: Sequence[str], convention: Convention) -> pd.Series | None:
     sample = Column(cells.head(_SAMPLE_ROWS), missing)
-    if not sample.is_numeric():
+    if not (sample.present and sample.is_numeric()):
         return None
     mark = convention.given or sample.evidence()
     if not mark and convention.delimiter == "," and any("." in text for text in sample.texts):
         mark = None if convention.shown() == "," else "."
-    fraction = rf"(?:[{mark}]\d+)?" if mark else ""
     texts = _without(cells, missing)
-    plain = pc.match_substring_regex(
-        texts, rf"^-?(?:0|[1-9]\d{{0,14}}){fraction}(?:[eE][-+]?\d+)?$"
-    )
-    if not pc.all(plain).as_py():
-        odd = pc.unique(texts.filter(pc.invert(plain)))
-        if not pc.any(plain).as_py() or not all(is_missing(cell.as_py()) for cell in odd):
+    array = _floats(texts, mark) if len(sample.present) == len(sample.cells) else None
+    if array is None:
+        odd = pc.unique(texts.filter(pc.invert(pc.match_substring_regex(texts, r"\d")))).to_pylist()
+        if not all(map(is_missing, odd)) or (array := _floats(_without(texts, odd), mark)) is None:
             return None
-        texts = pc.if_else(plain, texts, None)
-    texts = pc.replace_substring(texts, ",", ".") if mark == "," else texts
-    array = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     values = pd.Series(array, cells.index, name=cells.name, copy=True)
     return whole_if_possible(without_codes(values, missing, mark or "."))
+
+
+def _floats(texts: pa.ChunkedArray, mark: str | None) -> np.ndarray | None:
+    """The values, if every cell is a bare number with this decimal mark and none is a code."""
+    allowed = f"0123456789+-eE{mark or ''}".encode()
+    characters = (chunk.buffers()[2] or b"" for chunk in texts.chunks)
+    if any(bytes(part).translate(None, allowed) for part in characters):
+        return None
+    length = pc.binary_length(texts)
+    padded = pc.and_(pc.starts_with(texts, "0"), pc.greater(length, 1))
+    if pc.any(pc.ascii_is_decimal(texts.filter(pc.or_(padded, pc.greater(length, 15))))).as_py():
+        return None
+    try:
+        texts = pc.replace_substring(texts, ",", ".") if mark == "," else texts
+        return texts.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
 
 
 def labels(cells: pd.Series, missing: Sequence[str], is_text: bool) -> pd.Series | None:
@@ -53,6 +65,9 @@ def labels(cells: pd.Series, missing: Sequence[str], is_text: bool) -> pd.Series
     return texts.to_pandas().set_axis(cells.index).rename(cells.name)
 
 
-def _without(cells: pd.Series, absent: Sequence[str]) -> pa.Array:
-    texts = pa.array(cells, pa.string())
-    return pc.if_else(pc.is_in(texts, pa.array(absent)), None, texts) if absent else texts
+def _without(cells: pd.Series | pa.ChunkedArray, absent: Sequence[str]) -> pa.ChunkedArray:
+    texts = pa.array(cells, pa.string()) if isinstance(cells, pd.Series) else cells
+    texts = pa.chunked_array([texts]) if isinstance(texts, pa.Array) else texts
+    if not absent:
+        return texts
+    return pc.if_else(pc.is_in(texts, pa.array(absent)), None, texts)

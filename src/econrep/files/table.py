@@ -87,7 +87,8 @@ def read_table(
     ValueError
         Naming the row and column, if a numeric column has a cell of text, or if nothing shows
         whether 1.234 is a decimal or a thousand. Where the delimiter suggests an answer, or a file
-        is not UTF-8 and is taken as Windows-1252, there is a warning instead.
+        is not UTF-8 and is taken as Windows-1252, there is a warning instead. If some columns are
+        named, a faulty cell in another leaves that one as text, with a warning.
 
     Examples
     --------
