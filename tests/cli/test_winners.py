@@ -2,14 +2,17 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from econrep.cli import main
-from econrep.winners import best_arm
+from econrep.core.errors import listening
+from econrep.winners import best_arm, infer_selected, infer_winner
 
 DATA = pd.DataFrame(
     {
@@ -19,6 +22,7 @@ DATA = pd.DataFrame(
     }
 )
 CLEAN = DATA.to_csv(index=False)
+ESTIMATES = ("--estimate", "b", "--std-error", "se")
 BOTH = ("--groups", "letter", "ask")
 
 
@@ -28,7 +32,8 @@ def run(tmp_path, capsys):
         path = tmp_path / "data.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         groups = () if "--groups" in options else ("--groups", "arm")
-        status = main(["winners", str(path), "--outcome", "gift", *groups, *options])
+        kind = () if {"--events", "--estimate"} & set(options) else ("--outcome", "gift")
+        status = main(["winners", str(path), *kind, *groups, *options])
         return status, *capsys.readouterr()
 
     return run
@@ -46,6 +51,7 @@ def arms(*labels):
         (("--reference", "0", "0"), {"reference": (0, 0)}),
         (("--reference", "(0, 0)"), {"reference": (0, 0)}),
         (("--smallest", "--unbiased"), {"smallest": True, "unbiased": True}),
+        (("--distribution", "normal"), {"distribution": "normal"}),
         (
             ("--alpha", "0.1", "--beta", "0.02", "--ddof", "1"),
             {"alpha": 0.1, "beta": 0.02, "ddof": 1},
@@ -54,8 +60,9 @@ def arms(*labels):
 )
 def test_csv_is_the_tidy_table(run, flags, options):
     status, out, err = run(CLEAN, *BOTH, "--format", "csv", *flags)
-    assert (status, err) == (0, "")
-    expected = best_arm(DATA, "gift", ["letter", "ask"], **options).tidy()
+    with listening(silent=True) as heard:
+        expected = best_arm(DATA, "gift", ["letter", "ask"], **options).tidy()
+    assert (status, err.count("\n")) == (0, len(heard))
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(out), index_col=0), expected)
 
 
@@ -69,7 +76,7 @@ def test_json_is_strict_even_after_a_tie(run):
     status, out, err = run("arm,gift\nA,1\nA,3\nB,0\nB,4\nB,\n", "--format", "json")
     document = json.loads(out, parse_constant=pytest.fail)
     assert (status, document["winner"], document["nobs"], document["n_dropped"]) == (0, "A", 4, 1)
-    assert document["methods"]["hybrid"] == {"estimate": None, "lower": None, "upper": None}
+    assert document["methods"]["conditional"] == {"estimate": None, "lower": None, "upper": None}
     assert "tie exactly" in err
     assert "Dropped 1 row with no 'gift' (rows 6)" in err
 
@@ -93,6 +100,66 @@ def test_similar_labels_need_a_decision(run, twin):
         assert len(json.loads(out)["arms"]) == count
 
 
+def table_of(output, levels=1):
+    return pd.read_csv(io.StringIO(output), index_col=list(range(levels)))
+
+
+def test_a_table_of_estimates_is_infer_winner(run):
+    content = "arm,b,se\nsms,2.0,0.5\ncontrol,0.5,0.3\nmail,1.4,0.4\nSource: pilot,,\n"
+    _, out, err = run(content, *ESTIMATES, "--format", "csv")
+    assert "Dropped 1 row" in err
+    expected = infer_winner([2.0, 0.5, 1.4], np.diag([0.25, 0.09, 0.16]))
+    pd.testing.assert_frame_equal(table_of(out), expected.tidy())
+    _, out, _ = run(content, *ESTIMATES, "--reference", "control", "--format", "csv")
+    expected = infer_winner([1.5, 0.9], np.diag([0.25, 0.16]) + 0.09)
+    pd.testing.assert_frame_equal(table_of(out), expected.tidy())
+    _, out, _ = run(content, *ESTIMATES, "--top", "2", "--format", "csv")
+    expected = infer_selected({"sms": 2, "c": 0.5, "mail": 1.4}, std_errors=[0.5, 0.3, 0.4], top=2)
+    pd.testing.assert_frame_equal(table_of(out, 2), expected.tidy())
+
+
+def test_events_and_trials_are_the_rows_that_they_count(run):
+    counts = {"A": 1, "B": 4, "C": 5, "D": 6}
+    table = "arm,x,n\n" + "".join(f"{arm},{x},200\n" for arm, x in counts.items())
+    rows = "".join(f"{arm},{int(i < x)}\n" for arm, x in counts.items() for i in range(200))
+    for options in (("--smallest",), ("--top", "2", "--format", "json")):
+        counted = run(table, "--events", "x", "--trials", "n", *options)
+        assert counted == run("arm,gift\n" + rows, *options)
+        assert "binomial" in counted[1]
+    assert [row["arm"] for row in json.loads(counted[1])["selected"][::4]] == ["D", "C"]
+
+
+def test_clusters_are_passed_on(run):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": np.arange(60) // 20, "school": np.arange(60) // 4})
+    data["gift"] = data["arm"] + rng.standard_normal(60)
+    _, out, _ = run(data.to_csv(index=False), "--cluster", "school", "--format", "csv")
+    expected = best_arm(data, "gift", "arm", cluster="school").tidy()
+    pd.testing.assert_frame_equal(table_of(out), expected)
+
+
+def test_a_row_of_missing_values_is_not_an_arm(run):
+    status, out, err = run(arms("a", "b") + "NA,NA\n", "--format", "json")
+    assert (status, json.loads(out)["winner"]) == (0, "b")
+    assert "Left out 'NA'" in err
+
+
+def test_a_failure_comes_after_the_warnings_that_may_explain_it(run):
+    status, _, err = run(arms("a", "b") + "NA,3\n")
+    hint, failure = err.splitlines()
+    assert (status, "--missing='NA'" in hint, "at least two rows" in failure) == (1, True, True)
+    assert run(arms("a", "b") + "NA,3\n", "--missing", "NA")[0] == 0
+
+
+def test_csv_is_utf_8_on_any_pipe(tmp_path):
+    path = tmp_path / "cities.csv"
+    path.write_text(arms("Kraków", "Łódź"), encoding="utf-8")
+    command = [sys.executable, "-m", "econrep", "winners", path, "--outcome", "gift"]
+    command += ["--groups", "arm", "--arms", "--format", "csv"]
+    output = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert table_of(output.decode("utf-8")).index.to_list() == ["Kraków", "Łódź"]
+
+
 def test_labels_stay_text(run):
     assert "\n'=1+1," in run(arms("A", "=1+1"), "--arms", "--format", "csv")[1]
     assert r"\x1b[31mB" in run(arms("A", "\x1b[31mB"))[1]
@@ -102,11 +169,18 @@ def test_labels_stay_text(run):
     ("content", "flags", "message"),
     [
         (arms("A") + "A,five\n", (), "Row 4, column 'gift' holds 'five'"),
-        (arms("A") + "A,\nTotal,3\n", (), "'Total' (see row 5)"),
+        (arms("A") + "Total,3\n", (), "'Total' (see row 4)"),
         ("arm;gift\nA;1.234\nA;5\n", (), "--decimal=','"),
         ("arm,gifts\nA,1\n", (), "Did you mean 'gifts'?"),
         (arms("A", "B"), ("--reference", "C"), "'C' is not one of the arms"),
         (CLEAN, (*BOTH, "--reference", "0"), "one value for each of 'letter', 'ask'"),
+        (arms("A", "B"), ("--events", "gift"), "--events with --trials"),
+        (arms("A", "B"), ("--top", "3"), "at most the 2 arms"),
+        (arms("A", "B"), ("--cluster", "arm"), "at least two clusters of 'arm'"),
+        (arms("A", "B"), ("--distribution", "binomial"), "--distribution='auto'"),
+        ("arm,b,se\nA,1,1\nA,2,1\n", ESTIMATES, "rows 2, 3 share labels"),
+        ("arm,b,se\nA,1,1\n", (*ESTIMATES, "--cluster", "arm"), "need rows or counts"),
+        ("arm,x,n\nA,5,4\nB,1,4\n", ("--events", "x", "--trials", "n"), "Correct rows 2"),
         (arms("A", "B"), ("--beta", "0.05"), "below alpha"),
     ],
 )

@@ -13,8 +13,8 @@ from econrep.winners import best_arm, infer_winner
 @pytest.fixture
 def data():
     rng = np.random.default_rng(3)
-    arm = rng.choice(list("abcd"), 200, p=[0.1, 0.2, 0.3, 0.4])
-    return pd.DataFrame({"arm": arm, "y": rng.exponential(size=200)})
+    arm = rng.choice(list("abcd"), 200, p=[0.2, 0.2, 0.3, 0.3])
+    return pd.DataFrame({"arm": arm, "y": rng.random(200)})
 
 
 @pytest.mark.filterwarnings("ignore:Near tie")
@@ -27,7 +27,9 @@ def test_arms_are_a_regression_on_dummies(data, reference, ddof, cov_type, small
     expected = infer_winner(
         fit.params[terms], fit.cov_params().loc[terms, terms], smallest=smallest
     )
-    result = best_arm(data, "y", "arm", reference, ddof=ddof, smallest=smallest)
+    result = best_arm(
+        data, "y", "arm", reference, ddof=ddof, smallest=smallest, distribution="normal"
+    )
     assert result.winner == expected.winner[-2]
     assert_frame_equal(result.tidy(), expected.tidy(), rtol=1e-9)
     np.testing.assert_allclose(result.arms["std_error"], fit.bse[terms])
@@ -73,15 +75,52 @@ def test_similar_labels(data):
 def test_means_equal_but_for_rounding_are_tied(reference):
     data = pd.DataFrame({"arm": list("aabbcc"), "y": [-9.9, 10.2, 0.1, 0.2, 0.0, 0.1]})
     with pytest.warns(EconrepWarning, match="Arms 'a', 'b' tie exactly"):
-        assert best_arm(data, "y", "arm", reference).tidy().loc["hybrid"].isna().all()
+        assert best_arm(data, "y", "arm", reference).lead == 0
 
 
-@pytest.mark.parametrize("reference", [None, "a", "b"])
+@pytest.mark.parametrize("reference", [None, "b"])
 def test_a_constant_arm_is_treated_as_known(data, reference):
     data.loc[data["arm"] == "a", "y"] = 0.1
     result = best_arm(data, "y", "arm", reference)
-    assert np.isfinite(result.tidy()[["lower", "upper"]]).all(axis=None)
+    assert np.isfinite(result.tidy().loc["hybrid"]).all()
     assert "does not vary in 'a'" in repr(result)
+    with pytest.warns(EconrepWarning, match="rests on 'a', where the outcome does not vary"):
+        best_arm(data, "y", "arm", "a")
+
+
+def test_a_label_without_any_outcome_is_not_an_arm(data):
+    footnote = pd.DataFrame({"arm": ["Source: pilot"], "y": np.nan})
+    with pytest.warns(EconrepWarning, match="Left out 'Source: pilot'"):
+        result = best_arm(pd.concat([data, footnote]), "y", "arm")
+    assert result.n_dropped == 1
+    assert result.notes[0].startswith("Left out")
+    assert_frame_equal(result.tidy(), best_arm(data, "y", "arm").tidy())
+
+
+def test_a_polars_frame_is_a_pandas_one(data):
+    polars = pytest.importorskip("polars")
+    result = best_arm(polars.from_pandas(data), "y", "arm")
+    assert_frame_equal(result.tidy(), best_arm(data, "y", "arm").tidy())
+    estimates, cov = polars.Series([1.0, 0.0]), polars.DataFrame(np.eye(2))
+    assert_frame_equal(infer_winner(estimates, cov).tidy(), infer_winner([1, 0], np.eye(2)).tidy())
+
+
+def test_the_summary_shows_the_digits_that_the_standard_error_needs():
+    noise = np.tile([-0.23, 0.23], 60)
+    data = pd.DataFrame(
+        {"arm": np.repeat([0, 1], 60), "y": np.repeat([1314.3, 1314.7], 60) + noise}
+    )
+    assert "1,314.7000  1,314.6401  1,314.7599" in repr(best_arm(data, "y", "arm"))
+    assert "1.0000e-12" in repr(infer_winner([1e-12, 0], std_errors=[1e-14, 1e-14]))
+
+
+def test_the_lead_that_is_shown_is_the_gap_to_the_runner_up(data):
+    result = best_arm(data, "y", "arm", "a")
+    first, second = result.arms["estimate"].nlargest(2)
+    facts = result.summary().facts
+    assert facts["Lead in standard errors"] == pytest.approx((first - second) / result.std_error)
+    assert facts["Room in standard errors"] == result.lead > 1.5 * result.gap
+    assert "Room" not in repr(best_arm(data, "y", "arm"))
 
 
 def test_html_shows_a_label_as_text(data):
@@ -92,16 +131,15 @@ def test_html_shows_a_label_as_text(data):
 
 def test_bad_input_is_named(data):
     lonely = data.assign(arm=data["arm"].mask(data.index == 7, "e"))
-    emptied = data.assign(y=data["y"].mask(data["arm"] == "a"))
     for frame, groups, reference, message in [
-        (lonely, "arm", None, r"One row or none: 'e' \(see row 7\)"),
-        (emptied, "arm", None, "One row or none: 'a'"),
+        (lonely, "arm", None, r"Only one: 'e' \(see row 7\)"),
+        (data.assign(y=np.nan), "arm", None, "No row has both"),
         (data, "Arm", None, "Did you mean 'arm'"),
         (data, [], None, "one or more distinct columns"),
         (data, ["arm", "y"], None, "other than the outcome"),
         (data, "arm", "e", "'e' is not one of the arms"),
         (data.assign(arm="a"), "arm", "a", "only arm"),
-        (data.assign(y=1.0), "arm", None, "variance of zero"),
+        (data.assign(y=2.0), "arm", None, "variance of zero"),
         (data.assign(y=np.inf), "arm", None, "infinite"),
         (data.assign(y=data["y"] * 1e200), "arm", None, "rescale"),
         (pd.DataFrame({"arm": range(5001), "y": 0.0}), "arm", None, "limit is 5,000"),

@@ -96,6 +96,14 @@ def test_near_ties_warn():
         assert "Near tie" in repr(infer_winner([0.01, 0.0], np.eye(2)))
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_near_tie_that_leaves_the_hybrid_long_is_only_noted():
+    result = infer_winner(np.r_[0.09, np.zeros(9)], np.eye(10))
+    lengths = result.tidy().eval("upper - lower")
+    assert lengths["hybrid"] > lengths["conventional"]
+    assert result.notes[0].startswith("Near tie")
+
+
 @pytest.mark.parametrize("rival", [0.3, 0.1 + 0.2])
 def test_exact_ties_give_no_arbitrary_number(rival):
     with pytest.warns(EconrepWarning, match="Arms 0, 1 tie exactly"):
@@ -145,6 +153,13 @@ def test_the_plot_writes_a_limit_that_is_off_the_axis():
         ({"estimates": np.zeros(5001)}, "limit is 5,000"),
         ({"estimates": pd.Series([1, 0], ["a", "a"])}, "More than one arm is labelled 'a'"),
         ({"estimates": {"a": 1, "b": 0}, "cov": pd.DataFrame(np.eye(2))}, "no entry for arms 'a'"),
+        ({"cov": None}, "either cov, or std_errors"),
+        ({"std_errors": [1, 1]}, "either cov, or std_errors"),
+        ({"cov": None, "std_errors": [1, -1]}, "negative for arms 1"),
+        ({"cov": None, "std_errors": [1, 1, 1]}, "std_errors must have shape"),
+        ({"rank": 3}, "at most the 2 arms"),
+        ({"rank": 0}, "rank must be a whole number"),
+        ({"terms": "arm"}, "needs a fitted regression"),
         ({"selection": [1, 0]}, "go together"),
         ({"beta": 0.05}, "below alpha"),
         ({"alpha": 95}, "alpha must"),

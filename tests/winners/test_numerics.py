@@ -3,9 +3,12 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.integrate import quad
+from scipy.special import logsumexp, ndtr
+from scipy.stats import binom, multivariate_normal, norm
 
 from econrep.winners import infer_winner
+from econrep.winners.beta import log_betainc
 from econrep.winners.critical import (
     critical_values,
     independent_critical,
@@ -134,6 +137,33 @@ def test_one_factor_critical_values_have_their_coverage(counts):
     with mp.workdps(18):
         coverage = 2 * mp.quad(inside, [0, 1, 2, 2.5, 3, 4, 6, 10])
     assert float(coverage) == pytest.approx(0.95, abs=1e-11)
+
+
+@pytest.mark.parametrize("spread", [0.0, 1e-5, 3e-3, 0.05])
+def test_an_arm_that_is_almost_the_factor_keeps_the_critical_value_exact(spread):
+    """Such as a constant arm's effect against a control."""
+    sharp = np.sqrt(1 - spread**2)
+    (value,) = one_factor_critical(np.r_[np.full(200, 0.7), sharp], [0.05])
+
+    def within(u, loading):
+        scale = np.sqrt(1 - loading**2) or 1e-300
+        return ndtr((value - loading * u) / scale) - ndtr((-value - loading * u) / scale)
+
+    def inside(u):
+        return norm.pdf(u) * within(u, 0.7) ** 200 * within(u, sharp)
+
+    breaks = value + np.array([-8, 0, 8]) * spread
+    coverage = 2 * quad(inside, 0, 9, points=breaks, epsabs=1e-12)[0]
+    assert coverage == pytest.approx(0.95, abs=1e-9)
+
+
+def test_the_log_incomplete_beta_agrees_with_mpmath_where_it_underflows():
+    for a, b, x in [(3, 5, 0.2), (900, 101, 0.3), (200, 0.5, 1e-3), (40, 961, 1e-12)]:
+        exact = mp.log(mp.betainc(a, b, 0, x, regularized=True))
+        assert log_betainc(a, b, np.array([x])).item() == pytest.approx(float(exact), rel=1e-12)
+    # So far out a binomial tail is a short sum.
+    exact = logsumexp(binom.logpmf(np.arange(520_000, 521_000), 10**6, 0.5))
+    assert log_betainc(520_000, 480_001, np.array([0.5])).item() == pytest.approx(exact, rel=1e-10)
 
 
 def test_one_factor_structure_is_recognised():

@@ -10,9 +10,15 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from econrep.winners.truncated import unit_rule
+
 _ROUNDING = 1e-12
-# Quadrature needs a step finer than the part of an estimate that the factor leaves unexplained.
-_LEAST_UNIQUENESS = 1e-4
+# The factor's density is negligible beyond this.
+_REACH = 9.0
+# An estimate that differs from the factor by less is the factor, as a constant arm's effect is.
+_LEAST_SPREAD = 1e-6
+_LEAST_STEP = 0.03
+_PANEL_RULE = unit_rule(16)
 
 
 def independent_critical(count: int | np.ndarray, tails: Sequence[float]) -> np.ndarray:
@@ -38,25 +44,36 @@ def one_factor_critical(loadings: np.ndarray, tails: Sequence[float]) -> np.ndar
     """For correlations ``loadings[j] * loadings[k]``, as among effects against one control.
 
     Given the factor the estimates are independent, which leaves one integral. The trapezoidal rule
-    converges geometrically on it.
+    converges geometrically on it, unless an estimate is almost the factor itself.
     """
     loadings = np.sort(np.abs(loadings))
-    if 1 - loadings[-1] ** 2 < _LEAST_UNIQUENESS:
-        correlation = np.outer(loadings, loadings)
-        np.fill_diagonal(correlation, 1.0)
-        return sampled_critical(correlation, tails)
-    spread = np.sqrt(1 - loadings**2)
+    spread = np.sqrt(np.maximum(1 - loadings**2, _LEAST_SPREAD**2))
     step = 0.5 / np.hypot(1, np.log(2 * len(loadings)) ** 0.75 * loadings[-1] / spread[-1])
-    factor = np.arange(step / 2, 9, step)
-    weights = 2 * step * np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi)
-    centres = np.outer(factor, loadings / spread)
 
     def exceedance(value: float) -> float:
+        if step < _LEAST_STEP:
+            factor, widths = _graded_rule(value, spread)
+        else:
+            factor = np.arange(step / 2, _REACH, step)
+            widths = np.full(len(factor), step)
+        weights = 2 * widths * np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi)
+        centres = np.outer(factor, loadings / spread)
         outside = ndtr(centres - value / spread) + ndtr(-centres - value / spread)
         with np.errstate(divide="ignore"):
             return -weights @ np.expm1(np.log1p(-np.minimum(outside, 1)).sum(axis=1))
 
     return _invert(exceedance, len(loadings), tails)
+
+
+def _graded_rule(value: float, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre panels that shrink towards `value`, where such an estimate makes a step."""
+    finest = spread.min(where=spread > _LEAST_SPREAD, initial=1.0)
+    near = 0.5 ** np.arange(np.log2(2 / finest))
+    edges = np.r_[value + np.arange(-_REACH, _REACH), value - near, value + near, 0, _REACH]
+    edges = np.unique(edges.clip(0, _REACH))
+    nodes, weights = _PANEL_RULE
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
 def sampled_critical(correlation: np.ndarray, tails: Sequence[float]) -> np.ndarray:
@@ -116,14 +133,14 @@ def _one_factor(correlation: np.ndarray) -> np.ndarray | None:
     squared = abs(links[first, second])
     if shared[third] != 0:
         squared *= abs(links[first, third] / links[second, third])
-    if not 0 < squared <= 1:
+    if not 0 < squared <= 1 + _ROUNDING:
         return None
     loadings = links[first] / np.sqrt(squared)
     loadings[first] = np.sqrt(squared)
     links -= np.outer(loadings, loadings)
     np.fill_diagonal(links, 0.0)
-    fits = np.abs(links, out=links).max() <= _ROUNDING and np.abs(loadings).max() <= 1
-    return loadings if fits else None
+    misfit = max(np.abs(links, out=links).max(), np.abs(loadings).max() - 1)
+    return loadings if misfit <= _ROUNDING else None
 
 
 def _square_root(correlation: np.ndarray) -> np.ndarray:

@@ -5,23 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice
-from econrep.core.errors import counted, warn
+from econrep.core.checks import check_integer, check_number
+from econrep.core.errors import InputError, counted, noting, warn
+from econrep.winners.analysis import analyse_rank, analyse_threshold, analyse_top, require_variance
+from econrep.winners.contest import Contest
 from econrep.winners.critical import critical_values
-from econrep.winners.inputs import Problem, check_levels, check_problem
-from econrep.winners.procedures import Selection, bounds, select
-from econrep.winners.results import (
-    WinnerBatch,
-    WinnerResult,
-    batch_result,
-    require_variance,
-    single_result,
+from econrep.winners.fits import coefficients, competing, describe_fit, is_fit
+from econrep.winners.inputs import (
+    aligned,
+    as_labelled,
+    check_estimates,
+    check_levels,
+    check_options,
+)
+from econrep.winners.procedures import bounds, select
+from econrep.winners.results import SelectedResult, WinnerBatch, WinnerResult, batch_result
+
+_INDEPENDENT = (
+    "The estimates are taken to be independent and normal, with known standard errors. Effects "
+    "against one control are not independent."
 )
 
 
+@noting
 def infer_winner(
     estimates: Any,
-    cov: Any,
+    cov: Any = None,
     selection: Any = None,
     cross_cov: Any = None,
     alpha: float = 0.05,
@@ -29,14 +38,21 @@ def infer_winner(
     *,
     smallest: bool = False,
     unbiased: bool = False,
+    std_errors: Any = None,
+    terms: Any = None,
+    rank: int = 1,
 ) -> WinnerResult:
     """Estimate the true value of the arm that came first, allowing for how it was chosen.
 
+    The chapter derives the methods in "Three corrections", equations (3.1) to (3.4).
+
     Parameters
     ----------
-    estimates : array_like, Series or dict
-        One for each of K arms, at most 5,000, taken to be jointly normal.
-    cov : array_like or DataFrame
+    estimates : array_like, Series, dict or fitted regression
+        One for each of K arms, at most 5,000, taken to be jointly normal. A regression from
+        statsmodels or pyfixest brings its own covariance, and needs `terms`. A
+        coefficient called "Intercept" or "const" never competes.
+    cov : array_like or DataFrame, optional
         Their K × K covariance, taken as known. It may be singular. Labelled inputs are matched by
         label, and plain ones by position.
     selection : array_like, Series or dict, optional
@@ -54,6 +70,14 @@ def infer_winner(
     unbiased : bool
         Give uniformly most accurate unbiased conditional and hybrid intervals in place of
         equal-tailed ones.
+    std_errors : array_like, Series or dict, optional
+        In place of `cov`, for independent estimates.
+    terms : str or list of str, optional
+        The coefficients that compete: their names, or the name of a factor. A factor's arms are
+        labelled by its levels, and a level that the regression omits is the reference.
+    rank : int
+        Report the arm in this place instead of the first. This goes beyond the paper. For the
+        best few together, `infer_selected` gives shorter intervals.
 
     Returns
     -------
@@ -66,8 +90,9 @@ def infer_winner(
     Warns
     -----
     EconrepWarning
-        If the winner leads by under 0.1 standard errors. After an exact tie the conditional and
-        hybrid rows are NaN, and the others describe the first of the tied arms.
+        If a near tie makes the hybrid interval shorter than the conventional one. After an exact
+        tie the conditional and hybrid rows are NaN, and the others describe the first of the tied
+        arms. For a regression, also if an arm has under 30 clusters or rows, or skewed residuals.
 
     Notes
     -----
@@ -91,18 +116,77 @@ def infer_winner(
     conditional       0.69  -2.93   2.93
     hybrid            0.69  -1.90   2.98
     """
-    levels = check_levels(alpha, beta)
-    problem = check_problem(estimates, cov, selection, cross_cov, ndim=1)
-    sign = check_options(smallest, unbiased)
-    chosen = _select(problem, sign)
-    columns = {"estimate": problem.estimates[0], "std_error": np.sqrt(np.diag(problem.cov))}
-    if selection is not None:
-        columns["selection"] = problem.selection[0]
-    arms, merit = pd.DataFrame(columns, problem.labels), sign * problem.selection[0]
-    critical = critical_values(problem.cov, levels)
-    return single_result(arms, merit, chosen, critical, levels, unbiased)
+    levels, sign = check_levels(alpha, beta), check_options(smallest, unbiased)
+    contest = _contest(estimates, cov, std_errors, terms, sign, selection, cross_cov)
+    if check_integer("rank", rank, minimum=1) > len(contest.merit):
+        raise InputError(f"rank must be at most the {len(contest.merit):,} arms that compete.")
+    return analyse_rank(contest, int(rank), levels, unbiased)
 
 
+@noting
+def infer_selected(
+    estimates: Any,
+    cov: Any = None,
+    *,
+    top: int | None = None,
+    threshold: Any = None,
+    std_errors: Any = None,
+    terms: Any = None,
+    alpha: float = 0.05,
+    beta: float | None = None,
+    smallest: bool = False,
+) -> SelectedResult:
+    """Estimate the true values of the best few arms, or of all that pass a threshold.
+
+    Each arm's estimate is truncated to the values with which it would still have been chosen; see
+    the chapter's "More than one winner". This goes beyond the paper.
+
+    Parameters
+    ----------
+    estimates, cov, std_errors, terms, alpha, beta, smallest
+        As in `infer_winner`. With `top`, `estimates` may also be a result of `best_arm`, whose
+        options and binomial or t form then carry over.
+    top : int, optional
+        Choose this many of the best arms.
+    threshold : float, array_like, Series or dict, optional
+        Or choose every arm whose estimate is above this, or below it with `smallest`. It is in the
+        estimates' units and fixed in advance; ``1.96 * std_errors`` chooses the significant ones.
+
+    Returns
+    -------
+    SelectedResult
+        Its ``tidy()`` has a row for each arm and method. A threshold gets only the conditional
+        method, since the others do not cover the arms that pass it.
+
+    Examples
+    --------
+    >>> from econrep.winners import infer_selected
+    >>> result = infer_selected({"a": 3.0, "b": 2.0, "c": 0.0}, std_errors=[1, 1, 1], top=2)
+    >>> result.tidy().xs("hybrid", level="method").round(2)
+         estimate  lower  upper            promise
+    arm
+    a        3.00   0.94   4.99  covers on average
+    b        1.97  -0.37   3.99  covers on average
+    """
+    if (top is None) == (threshold is None):
+        raise InputError("Give either top or threshold, to say how the arms were chosen.")
+    levels, sign = check_levels(alpha, beta), check_options(smallest, False)
+    if isinstance(estimates, WinnerResult):
+        others = (cov, threshold, std_errors, terms, beta)
+        if any(value is not None for value in others) or smallest or alpha != 0.05:
+            raise InputError("With a result, give only top; the other options carry over from it.")
+        contest, levels = estimates._contest, (estimates.alpha, estimates.beta)
+        return analyse_top(contest, check_integer("top", top, 1), levels, estimates.unbiased)
+    contest = _contest(estimates, cov, std_errors, terms, sign)
+    if top is not None:
+        return analyse_top(contest, check_integer("top", top, minimum=1), levels, False)
+    labels, threshold = contest.arms.index, as_labelled(threshold)
+    if np.isscalar(threshold):
+        threshold = np.full(len(labels), check_number("threshold", threshold))
+    return analyse_threshold(contest, aligned(threshold, "threshold", labels.shape, labels), levels)
+
+
+@noting
 def infer_winner_batch(
     estimates: Any,
     cov: Any,
@@ -133,11 +217,17 @@ def infer_winner_batch(
     0.8
     """
     levels = check_levels(alpha, beta)
-    problem = check_problem(estimates, cov, selection, cross_cov, ndim=2)
-    chosen = _select(problem, check_options(smallest, unbiased))
-    result = batch_result(
-        chosen, bounds(chosen, critical_values(problem.cov, levels), *levels, unbiased)
+    if cov is None:
+        raise InputError("cov must be the covariance that the samples share.")
+    sign = check_options(smallest, unbiased)
+    given = check_estimates(estimates, cov, selection, cross_cov, ndim=2)
+    assert given.cov is not None and given.cross_cov is not None
+    chosen = select(
+        sign * given.selection, given.estimates, given.variances, sign * given.cross_cov
     )
+    require_variance(chosen.std_error, given.labels[chosen.winner])
+    limits = bounds(chosen, critical_values(given.cov, levels), *levels, unbiased)
+    result = batch_result(chosen, limits)
     if ties := int((result.lead == 0).sum()):
         warn(
             f"The winner ties exactly in {counted(ties, 'sample')}, where lead is 0. The "
@@ -146,16 +236,34 @@ def infer_winner_batch(
     return result
 
 
-def check_options(smallest: bool, unbiased: bool) -> float:
-    """Return the sign that makes the winner the largest."""
-    check_choice("smallest", smallest, (False, True))
-    check_choice("unbiased", unbiased, (False, True))
-    return -1.0 if smallest else 1.0
-
-
-def _select(problem: Problem, sign: float) -> Selection:
-    chosen = select(
-        sign * problem.selection, problem.estimates, np.diag(problem.cov), sign * problem.cross_cov
+def _contest(
+    estimates: Any,
+    cov: Any,
+    std_errors: Any,
+    terms: Any,
+    sign: float,
+    selection: Any = None,
+    cross_cov: Any = None,
+) -> Contest:
+    fit = estimates if is_fit(estimates) else None
+    if fit is not None:
+        if cov is not None or std_errors is not None:
+            raise InputError("A fitted regression brings its covariance; give only terms with it.")
+        estimates, cov = coefficients(fit, terms)
+    estimates, cov, std_errors, selection, cross_cov = competing(
+        as_labelled(estimates), terms, cov, std_errors, selection, cross_cov
     )
-    require_variance(chosen, problem.labels)
-    return chosen
+    given = check_estimates(estimates, cov, selection, cross_cov, 1, std_errors)
+    columns = {"estimate": given.estimates[0], "std_error": np.sqrt(given.variances)}
+    if selection is not None:
+        columns["selection"] = given.selection[0]
+    contest = Contest(
+        arms=pd.DataFrame(columns, given.labels),
+        merit=sign * given.selection[0],
+        sign=sign,
+        variances=given.variances,
+        cov=given.cov,
+        cross_cov=given.cross_cov,
+        notes=(_INDEPENDENT,) if cov is None else (),
+    )
+    return contest if terms is None else describe_fit(contest, fit, terms)

@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_number, check_size
+from econrep.core.checks import check_choice, check_number, check_size, from_polars
 from econrep.core.errors import InputError, first_few
+from econrep.core.linalg import check_scale
 
-MOST_ARMS = 5_000
+MAX_ARMS = 5_000
 # On the scale of correlations; wide enough for a matrix that was stored in single precision.
 _SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Checked inputs as arrays. `estimates` and `selection` have a row for each sample."""
+class Estimates:
+    """Checked inputs as arrays. `estimates` and `selection` have a row for each sample.
+
+    Arms that were given by their standard errors have no `cov`.
+    """
 
     labels: pd.Index
     estimates: np.ndarray
-    cov: np.ndarray
+    variances: np.ndarray
+    cov: np.ndarray | None
     selection: np.ndarray
-    cross_cov: np.ndarray
+    cross_cov: np.ndarray | None
 
 
 def check_levels(alpha: Any, beta: Any) -> tuple[float, float]:
@@ -37,34 +42,74 @@ def check_levels(alpha: Any, beta: Any) -> tuple[float, float]:
     return alpha, beta
 
 
-def check_problem(estimates: Any, cov: Any, selection: Any, cross_cov: Any, ndim: int) -> Problem:
+def check_options(smallest: bool, unbiased: bool) -> float:
+    """Return the sign that makes the winner the largest."""
+    check_choice("smallest", smallest, (False, True))
+    check_choice("unbiased", unbiased, (False, True))
+    return -1.0 if smallest else 1.0
+
+
+def check_estimates(
+    estimates: Any, cov: Any, selection: Any, cross_cov: Any, ndim: int, std_errors: Any = None
+) -> Estimates:
     """`ndim` is 1 for one sample's estimates, and 2 for a batch."""
     if (selection is None) != (cross_cov is None):
         raise InputError(
             "selection and cross_cov go together: cross_cov[j, k] is the covariance of "
             "selection[j] with estimates[k]. If the two are independent, pass zeros."
         )
-    estimates, selection = (
-        pd.Series(dict(v)) if isinstance(v, Mapping) else v for v in (estimates, selection)
-    )
+    if (cov is None) == (std_errors is None):
+        raise InputError("Give either cov, or std_errors if the estimates are independent.")
+    estimates, selection, std_errors = map(as_labelled, (estimates, selection, std_errors))
+    cov, cross_cov = map(_as_square, (cov, cross_cov))
     shape = _shape(estimates, "estimates")
     if len(shape) != ndim or 0 in shape:
         wanted = "one number for each arm" if ndim == 1 else "a row for each sample of the arms"
         raise InputError(f"estimates must have {wanted}; its shape is {shape}.")
     count = shape[-1]
-    check_size(count, MOST_ARMS, "arms")
-    given = (estimates, selection, cov, cross_cov)
+    check_size(count, MAX_ARMS, "arms")
+    given = (estimates, selection, cov, cross_cov, std_errors)
     labelled = (v.axes[-1] for v in given if isinstance(v, pd.Series | pd.DataFrame))
     labels = next((axis for axis in labelled if len(axis) == count), pd.RangeIndex(count))
     if labels.has_duplicates:
         repeated = first_few(labels[labels.duplicated()].unique())
         raise InputError(f"More than one arm is labelled {repeated}; give each its own label.")
-    y = np.atleast_2d(_array(estimates, "estimates", shape, labels))
-    sigma = _covariance(_array(cov, "cov", (count, count), labels, square=True), labels)
+    y, square = np.atleast_2d(aligned(estimates, "estimates", shape, labels)), (count, count)
+    if cov is None:
+        sigma, variances = None, _variances(std_errors, labels)
+    else:
+        sigma = _covariance(aligned(cov, "cov", square, labels, square=True), labels)
+        variances = np.diag(sigma)
     if selection is None:
-        return Problem(labels, y, sigma, y, sigma)
-    x = np.atleast_2d(_array(selection, "selection", shape, labels))
-    return Problem(labels, y, sigma, x, _array(cross_cov, "cross_cov", sigma.shape, labels, True))
+        return Estimates(labels, y, variances, sigma, y, sigma)
+    x = np.atleast_2d(aligned(selection, "selection", shape, labels))
+    cross = aligned(cross_cov, "cross_cov", square, labels, square=True)
+    return Estimates(labels, y, variances, sigma, x, cross)
+
+
+def as_labelled(values: Any) -> Any:
+    """A mapping becomes a Series. A polars series has no labels, and is matched by position."""
+    if isinstance(values, Mapping):
+        return pd.Series(dict(values))
+    converted = from_polars(values)
+    is_plain = converted is not values and isinstance(converted, pd.Series)
+    return converted.to_numpy() if is_plain else converted
+
+
+def _as_square(matrix: Any) -> Any:
+    """A polars frame has no row labels, so it is matched by position."""
+    converted = from_polars(matrix)
+    return matrix if converted is matrix else converted.to_numpy()
+
+
+def _variances(std_errors: Any, labels: pd.Index) -> np.ndarray:
+    values = aligned(std_errors, "std_errors", (len(labels),), labels)
+    if (values < 0).any():
+        raise InputError(
+            f"The standard error is negative for arms {first_few(labels[values < 0])}."
+        )
+    check_scale(values, "std_errors", limit=1e140)
+    return values**2
 
 
 def _shape(values: Any, name: str) -> tuple[int, ...]:
@@ -74,15 +119,22 @@ def _shape(values: Any, name: str) -> tuple[int, ...]:
         raise InputError(f"The rows of {name} must all have the same length.") from None
 
 
-def _array(
+def aligned(
     values: Any, name: str, shape: tuple[int, ...], labels: pd.Index, square: bool = False
 ) -> np.ndarray:
-    if (found := _shape(values, name)) != shape:
-        hint = " For independent estimates, pass numpy.diag(std_errors ** 2)." * (len(found) == 1)
-        raise InputError(f"{name} must have shape {shape}; it has {found}.{hint * square}")
-    if isinstance(values, pd.Series | pd.DataFrame):
+    """Finite numbers in the order of `labels`. A labelled input may hold further labels."""
+    found = _shape(values, name)
+    is_labelled = isinstance(values, pd.Series | pd.DataFrame) and len(found) == len(shape)
+    if is_labelled and (found == shape or not isinstance(labels, pd.RangeIndex)):
         for axis in (0, 1) if square else (values.ndim - 1,):
             values = values.take(_positions(values.axes[axis], labels, name), axis=axis)
+        found = values.shape
+    if found != shape:
+        hint = ""
+        if square and len(found) == 1:
+            hint = " For independent estimates, pass numpy.diag(std_errors ** 2)."
+        raise InputError(f"{name} must have shape {shape}; it has {found}.{hint}")
+    if is_labelled:
         values = values.to_numpy(na_value=np.nan) if values.isna().any(axis=None) else values
     try:
         if np.asarray(values).dtype.kind in "cmM":

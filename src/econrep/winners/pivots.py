@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from econrep.winners.roots import increasing_roots
-from econrep.winners.truncated import log_mass, log_odds, mean_distance, support
+from econrep.winners.truncated import log_mass, log_odds, log_union_mass, mean_distance, support
 
 # tanh is within rounding of 1 from here on.
 _WINDOW_EDGE = 19.0
@@ -29,6 +29,28 @@ def quantile_shift(
     limits = [values[regular] for values in limits]
     shifts[regular] = _position(_quantile_root(odds[regular], *limits), *limits)[0]
     return shifts.reshape(shape)
+
+
+def union_shift(
+    probability: ArrayLike, below: np.ndarray, above: np.ndarray, window: ArrayLike
+) -> np.ndarray:
+    """As `quantile_shift`, for one observation that is confined to a union of intervals.
+
+    `below` and `above` have a row (start, end) of distances for each interval on that side. The
+    first starts at the observation, and is not empty.
+    """
+    shape, (odds, nearest_below, nearest_above, windows) = _flattened(
+        logit(probability), below[0, 1], above[0, 1], window
+    )
+
+    def excess(u: np.ndarray, odds: np.ndarray, window: np.ndarray) -> np.ndarray:
+        endless = np.full(len(u), np.inf)
+        t, under, over = _position(u, endless, endless, window)
+        return log_union_mass(t, below, under) - log_union_mass(-t, above, over) - odds
+
+    low, high = _bracket(odds, nearest_below, nearest_above, windows)
+    roots = increasing_roots(excess, low, high, odds, windows)
+    return _position(roots, nearest_below, nearest_above, windows)[0].reshape(shape)
 
 
 def unbiased_shift(
@@ -77,10 +99,16 @@ def _position(
 def _quantile_root(
     odds: np.ndarray, below: np.ndarray, above: np.ndarray, window: np.ndarray
 ) -> np.ndarray:
+    low, high = _bracket(odds, below, above, window)
+    return increasing_roots(_excess_odds, low, high, odds, below, above, window)
+
+
+def _bracket(
+    odds: np.ndarray, below: np.ndarray, above: np.ndarray, window: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     free = np.isinf(window)
     low = np.where(free, -_bound(-odds, above), -_WINDOW_EDGE)
-    high = np.where(free, _bound(odds, below), _WINDOW_EDGE)
-    return increasing_roots(_excess_odds, low, high, odds, below, above, window)
+    return low, np.where(free, _bound(odds, below), _WINDOW_EDGE)
 
 
 def _bound(odds: np.ndarray, distance: np.ndarray) -> np.ndarray:

@@ -1,19 +1,23 @@
-"""A picture of the contest and of what can be said about its winner."""
+"""A picture of the contest and of what can be said about the chosen arms."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
+import pandas as pd
+from scipy.special import stdtrit
 
 from econrep.core.checks import check_integer
+from econrep.core.errors import InputError
 from econrep.core.plotting import BLUE, GREEN, GREY, ORANGE, VERMILION, axes_or_new, literal
-from econrep.winners.results import WinnerResult, arm_name
+from econrep.winners.analysis import binomial_limits
+from econrep.winners.labels import arm_name
+from econrep.winners.results import SelectedResult, WinnerResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLOURS = {"conventional": VERMILION, "projection": ORANGE, "conditional": GREEN, "hybrid": BLUE}
-# The axis follows the conditional interval for at most this many standard errors from the winner.
+# The axis follows the conditional interval for at most this many standard errors from the estimate.
 _REACH = 8.0
 
 
@@ -39,41 +43,97 @@ def plot_winner(result: WinnerResult, top: int = 15, ax: "Axes | None" = None) -
     """
     top = check_integer("top", top, minimum=1)
     table = result.tidy()
-    rivals = result.arms.iloc[result._ranking[1:top]]
+    others = np.delete(result._contest.ranking, result.rank - 1)[: top - 1]
+    rivals = result.arms.iloc[others]
     rows = len(table) + 0.5 + np.arange(len(rivals))
-    ax = axes_or_new(ax, (7.2, 1.9 + 0.21 * len(rivals)))
-    margins = -ndtri(result.alpha / 2) * rivals["std_error"]
-    ax.errorbar(rivals["estimate"], rows, xerr=margins, fmt="o", color=GREY, ms=3.5, lw=1.2)
+    ax = axes_or_new(ax, (5.6, 1.9 + 0.21 * len(rivals)))
+    usual = _usual_limits(result, others)
+    ax.hlines(rows, *usual, color=GREY, lw=1.2)
+    ax.plot(rivals["estimate"], rows, "o", color=GREY, ms=3.5)
 
-    reach = max(_REACH, result.critical_values[0]) * result.std_error
     centre = table.loc["conventional", "estimate"]
-    ends = np.r_[
-        table[["lower", "upper"]].clip(centre - reach, centre + reach).to_numpy().ravel(),
-        rivals["estimate"] - margins,
-        rivals["estimate"] + margins,
-    ]
-    left, right = np.nanmin(ends), np.nanmax(ends)
-    for row, (method, estimate, lower, upper) in enumerate(table.itertuples()):
-        colour = COLOURS[method]
-        if np.isnan(lower):
-            ax.text(centre, row, "undefined after a tie", color=colour, ha="center", va="center")
-            continue
-        ax.plot(np.clip([lower, upper], left, right), [row, row], color=colour, lw=2.4)
-        if left <= estimate <= right:
-            ax.plot(estimate, row, "o", color=colour, ms=6)
-        for end, edge, arrow, side in ((lower, left, "<", "left"), (upper, right, ">", "right")):
-            if end < left if side == "left" else end > right:
-                ax.plot(edge, row, arrow, color=colour, ms=7)
-                text = f"  to {end:.3g}  ".replace("-", "−")
-                ax.text(edge, row - 0.15, text, ha=side, va="bottom", size="small")
+    reach = max(_REACH * result.std_error, (table.loc["projection"] - centre).abs().max())
+    ends = table[["lower", "upper"]].clip(centre - reach, centre + reach).to_numpy()
+    view = np.nanmin(np.r_[ends.ravel(), usual[0]]), np.nanmax(np.r_[ends.ravel(), usual[1]])
+    for row, (method, limits) in enumerate(table.iterrows()):
+        _draw_interval(ax, row, limits, COLOURS[method], view)
 
     names = [f"{arm_name(result.winner)}: {method}" for method in table.index]
     names += [arm_name(label) for label in rivals.index]
-    ax.set_yticks([*range(len(table)), *rows], [literal(name) for name in names])
-    ax.set_ylim(len(names) + 0.2, -0.8)
-    ax.tick_params(axis="y", length=0)
-    what = (
-        "estimate" if result.reference is None else f"effect against {arm_name(result.reference)}"
-    )
-    ax.set_xlabel(literal(f"{what}, with {100 * (1 - result.alpha):g}% interval"))
+    _label(ax, result, [*range(len(table)), *rows], names)
     return ax
+
+
+def plot_selected(result: SelectedResult, ax: "Axes | None" = None) -> "Axes":
+    """Draw each selected arm's corrected interval under its conventional one.
+
+    The correction is the hybrid for the best few, and the conditional method for a threshold.
+
+    Examples
+    --------
+    >>> from econrep.winners import infer_selected, plot_selected
+    >>> result = infer_selected({"a": 3.0, "b": 2.0, "c": 0.0}, std_errors=[1, 1, 1], top=2)
+    >>> [label.get_text() for label in plot_selected(result).get_yticklabels()]
+    ['a', 'b']
+    """
+    if result.selected.empty:
+        raise InputError("No arm was selected, so there is nothing to draw.")
+    table = result.tidy()
+    method = table.index[-1][1]
+    table = table.xs(method, level="method")
+    positions, rows = result.arms.index.get_indexer(result.selected), np.arange(len(table))
+    estimates, std_errors = result.arms[["estimate", "std_error"]].to_numpy()[positions].T
+    ax = axes_or_new(ax, (5.6, 1.5 + 0.36 * len(table)))
+    usual, colour = _usual_limits(result, positions), COLOURS["conventional"]
+    ax.hlines(rows - 0.2, *usual, color=colour, lw=1.2, label="conventional")
+    ax.plot(estimates, rows - 0.2, "o", color=colour, ms=3.5)
+    left = np.fmax(table["lower"], estimates - _REACH * std_errors)
+    right = np.fmin(table["upper"], estimates + _REACH * std_errors)
+    view = min(*left, *usual[0]), max(*right, *usual[1])
+    for row, (_, limits) in enumerate(table.iterrows()):
+        _draw_interval(ax, row + 0.15, limits, COLOURS[method], view)
+    ax.plot([], [], color=COLOURS[method], lw=2.4, label=method)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    _label(ax, result, list(rows), [arm_name(label) for label in result.selected])
+    return ax
+
+
+def _usual_limits(result: WinnerResult | SelectedResult, positions: np.ndarray) -> np.ndarray:
+    """The conventional limits of these arms, in the form that the result uses."""
+    contest = result._contest
+    if contest.counts:
+        levels = (result.alpha, 0.0)
+        rows = [binomial_limits(contest, arm, len(contest.merit), levels)[0] for arm in positions]
+        return np.reshape(rows, (-1, 3)).T[1:]
+    df = np.inf if contest.df is None else contest.df[positions]
+    margins = -stdtrit(df, result.alpha / 2) * contest.std_errors[positions]
+    return result.arms["estimate"].to_numpy()[positions] + np.array([-margins, margins])
+
+
+def _draw_interval(
+    ax: "Axes", row: float, limits: pd.Series, colour: str, view: tuple[float, float]
+) -> None:
+    (left, right), (estimate, lower, upper) = view, limits.iloc[:3]
+    if np.isnan(lower):
+        ax.text(sum(view) / 2, row, "undefined after a tie", color=colour, ha="center", va="center")
+        return
+    ax.plot(np.clip([lower, upper], left, right), [row, row], color=colour, lw=2.4)
+    if left <= estimate <= right:
+        ax.plot(estimate, row, "o", color=colour, ms=6)
+    for end, edge, arrow, side in ((lower, left, "<", "left"), (upper, right, ">", "right")):
+        if end < left if side == "left" else end > right:
+            ax.plot(edge, row, arrow, color=colour, ms=7)
+            text = f"  to {end:.3g}  ".replace("-", "−").replace("inf", "∞")
+            ax.text(edge, row - 0.15, text, ha=side, va="bottom", size="small")
+
+
+def _label(
+    ax: "Axes", result: WinnerResult | SelectedResult, rows: list[float], names: list[str]
+) -> None:
+    ax.set_yticks(rows, [literal(name) for name in names])
+    ax.set_ylim(rows[-1] + 0.7, -0.8)
+    ax.tick_params(axis="y", length=0)
+    what = "estimate"
+    if result.reference is not None:
+        what = f"effect against {arm_name(result.reference)}"
+    ax.set_xlabel(literal(f"{what}, with {100 * (1 - result.alpha):g}% interval"))

@@ -12,7 +12,7 @@ from econrep.winners.pivots import quantile_shift, unbiased_shift
 METHODS = ("conventional", "projection", "conditional", "hybrid")
 # Two numbers this close, relative to their size, differ only by how they were rounded.
 ROUNDING = 4 * np.finfo(float).eps
-_SAME_COVARIANCE = 1e-12
+SAME_COVARIANCE = 1e-12
 _CHUNK = 2048
 
 
@@ -54,7 +54,7 @@ def select(
         pull = cross_cov.T[winner]
     own = pull[rows, winner][:, None]
     slopes = own - pull
-    slopes[np.abs(slopes) <= _SAME_COVARIANCE * (np.abs(own) + np.abs(pull))] = 0.0
+    slopes[np.abs(slopes) <= SAME_COVARIANCE * (np.abs(own) + np.abs(pull))] = 0.0
     std_error = np.sqrt(variance)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         room = gaps * (std_error[:, None] / np.abs(slopes))

@@ -1,18 +1,30 @@
 """What inference on a winner returns."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import InputError, first_few, warn
 from econrep.core.results import Result, Summary
-from econrep.winners.procedures import METHODS, ROUNDING, Selection, bounds
+from econrep.winners.contest import Contest
+from econrep.winners.labels import arm_name
+from econrep.winners.procedures import METHODS, Selection
 
 COLUMNS = ("estimate", "lower", "upper")
-# With less room than this, in standard errors, the conditional interval is over 36 of them long.
-NEAR_TIE = 0.1
+PROMISES = {
+    "conventional": "none: ignores the choice",
+    "projection": "covers all arms at once",
+    "conditional": "covers given the choice",
+    "hybrid": "covers on average",
+}
+_FORMS = {
+    "normal": "normal",
+    "t": "Student's t (our extension of the paper)",
+    "binomial": "binomial (our extension of the paper)",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,12 +40,17 @@ class WinnerResult(Result):
         and its ``selection`` value if that is not the estimate.
     std_error : float
         The winner's conventional standard error.
+    gap : float
+        Its lead over the next arm, divided by `std_error`; NaN if it was chosen on another outcome.
     lead : float
-        How far its estimate could move, in standard errors, before another arm won.
+        The room that it has: how far its estimate could move, in standard errors, before it lost
+        its place. That is `gap` for a winner among independent arms. Correlated rivals move with
+        it, and the two then differ.
     truncation : tuple of float
         The lowest and highest estimates with which it would still have won.
     critical_values : tuple of float
-        The projection's multipliers at levels `alpha` and `beta`.
+        The projection's normal multipliers at levels `alpha` and `beta`. The t and binomial forms
+        use their own quantiles at the same tail probabilities.
     alpha, beta : float
         The intervals' error rate, and the part that the hybrid spends on its window.
     unbiased : bool
@@ -44,6 +61,12 @@ class WinnerResult(Result):
         Rows used; None if estimates were given.
     n_dropped : int
         Rows left out for a missing outcome or label.
+    rank : int
+        The chosen arm's place; 1 is the best.
+    distribution : {"normal", "t", "binomial"}
+        The form of the method that was used. Only the first is the paper's.
+    df : float
+        The degrees of freedom of the t form; otherwise infinite.
     """
 
     winner: Hashable
@@ -56,30 +79,76 @@ class WinnerResult(Result):
     beta: float
     unbiased: bool
     _bounds: np.ndarray
-    _ranking: np.ndarray
+    _contest: Contest
     reference: Hashable | None = None
     nobs: int | None = None
     n_dropped: int = 0
+    gap: float = field(kw_only=True)
+    rank: int = field(kw_only=True)
+    distribution: str = field(kw_only=True)
+    df: float = field(kw_only=True)
 
     def tidy(self) -> pd.DataFrame:
         """Return one row per method. Projection gives an interval but no estimate."""
         return pd.DataFrame(self._bounds, pd.Index(METHODS, name="method"), COLUMNS, copy=True)
 
     def summary(self) -> Summary:
+        same_room = math.isclose(self.lead, self.gap)
         facts = {
-            "Winner": arm_name(self.winner),
-            "Against": None if self.reference is None else arm_name(self.reference),
-            "Arms": len(self.arms),
-            "Observations": self.nobs,
-            "Rows dropped": self.n_dropped or None,
+            "Winner" if self.rank == 1 else f"Rank {self.rank}": arm_name(self.winner),
+            **_contest_facts(self._contest),
+            "Degrees of freedom": f"{round(self.df, 1):,g}" if self.df < np.inf else None,
             "Standard error": self.std_error,
-            "Lead in standard errors": self.lead,
+            "Lead in standard errors": self.gap if self.gap < np.inf else None,
+            "Room in standard errors": None if same_room else self.lead,
             "Intervals": f"{100 * (1 - self.alpha):g}%, "
             + ("unbiased" if self.unbiased else "equal-tailed"),
         }
-        shown = {name: value for name, value in facts.items() if value is not None}
-        advice = "Only the conventional row ignores how the winner was chosen."
-        return Summary("Inference on the winner", shown, self.tidy(), [advice, *self.notes])
+        table = at_precision(self.tidy(), self.std_error).assign(promise=PROMISES)
+        title = "Inference on the winner" if self.rank == 1 else "Inference on a ranked arm"
+        return Summary(title, _known(facts), table, self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SelectedResult(Result):
+    """Several arms that were chosen by a rule, and estimates and intervals for each.
+
+    Attributes
+    ----------
+    selected : pandas.Index
+        The chosen arms' labels, best first.
+    rule : str
+        How they were chosen, in words.
+    arms, alpha, beta, distribution, reference, nobs, n_dropped
+        As in `WinnerResult`.
+    """
+
+    selected: pd.Index
+    arms: pd.DataFrame
+    rule: str
+    alpha: float
+    beta: float
+    distribution: str
+    reference: Hashable | None
+    nobs: int | None
+    n_dropped: int
+    _table: pd.DataFrame
+    _contest: Contest
+
+    def tidy(self) -> pd.DataFrame:
+        """Return one row per arm and method. Its ``promise`` says in what sense it covers."""
+        return self._table.copy()
+
+    def summary(self) -> Summary:
+        facts = {
+            "Selected": self.rule,
+            **_contest_facts(self._contest),
+            "Intervals": f"{100 * (1 - self.alpha):g}%",
+        }
+        std_errors = self.arms["std_error"][self.arms.index.isin(self.selected)]
+        table = at_precision(self._table, std_errors.min()).rename(index=arm_name, level="arm")
+        shown = table if len(table) else None
+        return Summary("Inference on the selected arms", _known(facts), shown, self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,65 +182,37 @@ class WinnerBatch(Result):
         return Summary("Inference on each sample's winner", facts, medians)
 
 
-def arm_name(label: Hashable) -> str:
-    return f"({', '.join(map(str, label))})" if isinstance(label, tuple) else str(label)
-
-
 def batch_result(chosen: Selection, limits: np.ndarray) -> WinnerBatch:
     tables = (pd.DataFrame(limits[:, :, i], columns=METHODS) for i in range(len(COLUMNS)))
     return WinnerBatch(chosen.winner, np.minimum(chosen.below, chosen.above), *tables)
 
 
-def require_variance(chosen: Selection, labels: pd.Index) -> None:
-    if (fixed := chosen.std_error == 0).any():
-        raise InputError(
-            f"The winner, {first_few(labels[chosen.winner[fixed][:1]])}, has a variance of zero, "
-            "so no normal interval describes it. If all its outcomes are equal, it needs more rows."
-        )
+def at_precision(table: pd.DataFrame, std_error: float) -> pd.DataFrame:
+    """Write the numbers out as far as the third digit of the standard error."""
+    decimals = 2 - math.floor(math.log10(std_error)) if std_error > 0 else 3
+
+    def text(value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        if math.isnan(value):
+            return ""
+        if -9 <= decimals <= 9 or value == 0 or math.isinf(value):
+            return f"{value:z,.{min(max(decimals, 0), 9)}f}"
+        return f"{value:.{max(math.floor(math.log10(abs(value))) + decimals, 0)}e}"
+
+    return table.astype(object).map(text)
 
 
-def single_result(
-    arms: pd.DataFrame,
-    merit: np.ndarray,
-    chosen: Selection,
-    critical: np.ndarray,
-    levels: tuple[float, float],
-    unbiased: bool,
-) -> WinnerResult:
-    """Finish the analysis of one sample, in which the largest `merit` won, and warn of ties."""
-    (limits,) = bounds(chosen, critical, *levels, unbiased)
-    estimate, std_error = chosen.estimate.item(), chosen.std_error.item()
-    below, above = chosen.below.item(), chosen.above.item()
-    lead, notes = min(below, above), []
-    winner = arms.index[chosen.winner].to_list()[0]
-    if lead == 0:
-        limits[2:] = np.nan
-        tied = arms.index[merit.max() - merit <= ROUNDING * abs(merit.max())]
-        notes.append(
-            f"Arms {first_few(tied)} tie exactly, so the conditional and hybrid results are "
-            f"undefined. The others are for {first_few([winner])}; report the projection interval, "
-            "which holds however a tie is broken."
-        )
-    elif lead < NEAR_TIE:
-        notes.append(
-            f"Near tie: {first_few([winner])} wins by only {lead:.2g} standard errors. The "
-            "conditional interval is then very long, and the hybrid one is pressed against the "
-            "edge of its window, where shortness does not mean precision. Read them beside the "
-            "projection interval."
-        )
-    for note in notes:
-        warn(note)
-    return WinnerResult(
-        winner=winner,
-        arms=arms,
-        std_error=std_error,
-        lead=lead,
-        truncation=(estimate - std_error * below, estimate + std_error * above),
-        critical_values=(float(critical[0]), float(critical[1])),
-        alpha=levels[0],
-        beta=levels[1],
-        unbiased=unbiased,
-        _bounds=limits,
-        _ranking=np.argsort(-merit, kind="stable"),
-        notes=tuple(notes),
-    )
+def _contest_facts(contest: Contest) -> dict[str, Any]:
+    return {
+        "Against": None if contest.reference is None else arm_name(contest.reference),
+        "Arms": len(contest.arms),
+        "Observations": contest.nobs,
+        "Clusters": contest.n_clusters,
+        "Rows dropped": contest.n_dropped or None,
+        "Distribution": _FORMS[contest.distribution],
+    }
+
+
+def _known(facts: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in facts.items() if value is not None}

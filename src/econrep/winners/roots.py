@@ -1,7 +1,7 @@
 """Many bracketed roots at once.
 
-SciPy's elementwise solver does the same job, but its bookkeeping takes longer than a whole
-inference does here.
+SciPy's elementwise solver does the same job, but its bookkeeping nearly doubles the time of a
+single inference.
 """
 
 from collections.abc import Callable

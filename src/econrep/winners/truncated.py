@@ -16,12 +16,13 @@ _LOG_ROOT_HALF_PI = 0.5 * np.log(np.pi / 2)
 _NEGLIGIBLE = 40.0
 
 
-def _unit_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
+def unit_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = leggauss(points)
     return (nodes + 1) / 2, weights / 2
 
 
-_SHORT_RULE, _LONG_RULE = _unit_rule(8), _unit_rule(64)
+_SHORT_RULE, _LONG_RULE = unit_rule(8), unit_rule(64)
 
 
 def log_mass(t: np.ndarray, d: np.ndarray) -> np.ndarray:
@@ -58,6 +59,15 @@ def log_odds(t: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """The logit of the truncated distribution function at the observation. It rises with t."""
     masses = log_mass(np.concatenate([t, -t]), np.concatenate([below, above]))
     return masses[: len(t)] - masses[len(t) :]
+
+
+def log_union_mass(t: np.ndarray, pieces: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """As `log_mass`, over the parts within `reach` of several pieces, each a row (start, end)."""
+    start, end = pieces.T
+    widths = np.maximum(np.minimum(end, reach[:, None]) - start, 0)
+    shifted = t[:, None] - start
+    masses = log_mass(shifted.ravel(), widths.ravel()).reshape(widths.shape)
+    return np.logaddexp.reduce(start * (shifted + start / 2) + masses, axis=1)
 
 
 def support(t: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from econrep import datasets
 from econrep.papers.winners.measures import covers, estimator_measures, lengths, quantile, share
 from econrep.replication.study import Job, Study
 from econrep.winners import infer_winner_batch
-from econrep.winners.arms import summarise_arms
+from econrep.winners.experiment import read_experiment
 from econrep.winners.procedures import METHODS, arm_critical, bounds, select_arm
 from econrep.winners.results import COLUMNS
 
@@ -69,8 +69,9 @@ def _analyse(draws: np.ndarray, delta: float) -> pd.DataFrame:
 
 
 def run_arms(job: Job) -> pd.DataFrame:
-    arms = summarise_arms(job.inputs, "amount", LETTER)
-    return arms.assign(variance=arms["variance"] / arms["nobs"]).reset_index()
+    arms = read_experiment(job.inputs, "amount", LETTER)
+    columns = {"nobs": arms.nobs, "mean": arms.means, "variance": arms.variances / arms.nobs}
+    return pd.DataFrame(columns, arms.labels).reset_index()
 
 
 def gift_counts() -> pd.DataFrame:

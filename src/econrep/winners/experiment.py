@@ -1,0 +1,197 @@
+"""The rows of an experiment, reduced to what is known of each arm's mean."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import (
+    as_floats,
+    as_frame,
+    check_choice,
+    check_size,
+    require_columns,
+    sorted_codes,
+)
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.linalg import check_scale
+from econrep.winners.inputs import MAX_ARMS
+from econrep.winners.labels import arm_codes
+
+# Counts beyond this are no longer whole numbers in double precision, once multiplied.
+_MAX_TRIALS = 10**12
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An entry for each arm, in the order of their labels.
+
+    Attributes
+    ----------
+    variances : numpy.ndarray
+        Of one row's outcome, with the divisor n.
+    units, skewness : numpy.ndarray
+        The number of independent rows or clusters, and their skewness: NaN if it is unknown.
+    events : numpy.ndarray or None
+        The number of ones, if every outcome is 0 or 1.
+    scores : sparse array or None
+        Clusters × arms. Its product with itself is the means' cluster-robust covariance.
+    effective_units : numpy.ndarray
+        As many equal clusters as the unequal ones are worth.
+    """
+
+    labels: pd.Index
+    nobs: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    units: np.ndarray
+    effective_units: np.ndarray
+    skewness: np.ndarray
+    events: np.ndarray | None
+    scores: Any
+    n_dropped: int
+
+
+def read_experiment(
+    data: pd.DataFrame,
+    outcome: Hashable,
+    groups: Any,
+    similar_labels: str = "error",
+    cluster: Hashable | None = None,
+    trials: Hashable | None = None,
+) -> Experiment:
+    check_choice("similar_labels", similar_labels, ("error", "merge", "keep"))
+    frame = as_frame(data)
+    several = isinstance(groups, list | tuple | pd.Index | np.ndarray)
+    names = list(groups) if several else [groups]
+    require_columns(frame, [outcome, *names, *(n for n in (cluster, trials) if n is not None)])
+    if not names or len({outcome, *names}) <= len(names):
+        raise InputError("groups must name one or more distinct columns other than the outcome.")
+    values = as_floats(frame[outcome], outcome)
+    sizes = np.ones(len(frame)) if trials is None else _trials(frame, values, outcome, trials)
+    clusters = np.zeros(len(frame), int) if cluster is None else _cluster_codes(frame[cluster])
+    codes, labels = arm_codes(frame[names], similar_labels)
+    used = (codes >= 0) & ~np.isnan(values) & (sizes > 0) & (clusters >= 0)
+    codes, labels = _without_empty_arms(codes, labels, used, outcome)
+    check_size(len(labels), MAX_ARMS, "arms")
+    nobs = np.bincount(codes[used], sizes[used]).astype(np.int64)
+    if (scarce := np.flatnonzero(nobs < 2)).size:
+        row = first_few(frame.index[used & (codes == scarce[0])][:1])
+        raise InputError(
+            f"Each arm needs at least two rows with a value of {outcome!r}, to estimate its "
+            f"variance. Only one: {first_few(labels[scarce])} (see row {row}). Correct the label, "
+            "or remove such arms."
+        )
+    codes, values, sizes, clusters = (v[used] for v in (codes, values, sizes, clusters))
+
+    events = None
+    if trials is not None or ((values == 0) | (values == 1)).all():
+        events = np.bincount(codes, values).astype(np.int64)
+        means = events / nobs
+        variances = means * (1 - means)
+        third = variances * (1 - 2 * means)
+        skewness = _ratio(third, variances**1.5)
+    else:
+        check_scale(values, outcome, limit=1e140)
+        by_arm = np.split(values[np.argsort(codes)], nobs.cumsum()[:-1])
+        means, variances, skewness = np.transpose([_moments(arm) for arm in by_arm])
+    units, effective, scores = nobs, nobs.astype(float), None
+    if cluster is not None:
+        scores, units, effective, skewness = _clustered(codes, clusters, values, sizes, means)
+        if (scarce := np.flatnonzero(units < 2)).size:
+            raise InputError(
+                f"Each arm needs at least two clusters of {cluster!r}, to tell the arm from its "
+                f"cluster. Only one: {first_few(labels[scarce])}. Remove such arms."
+            )
+    return Experiment(
+        labels=labels,
+        nobs=nobs,
+        means=means,
+        variances=variances,
+        units=units,
+        effective_units=effective,
+        skewness=skewness,
+        events=events,
+        scores=scores,
+        n_dropped=int((~used).sum()),
+    )
+
+
+def _trials(
+    frame: pd.DataFrame, events: np.ndarray, outcome: Hashable, name: Hashable
+) -> np.ndarray:
+    trials = as_floats(frame[name], name)
+    bad = (events < 0) | (events > trials) | (events % 1 > 0) | (trials % 1 > 0)
+    if bad.any():
+        raise InputError(
+            f"{outcome!r} and {name!r} must be whole numbers of events and of trials, with no more "
+            f"events than trials. Correct rows {first_few(frame.index[bad])}."
+        )
+    check_size(int(np.nansum(trials)), _MAX_TRIALS, "trials")
+    return trials
+
+
+def _cluster_codes(column: pd.Series) -> np.ndarray:
+    codes = sorted_codes(column)[0]
+    if (absent := codes < 0).any():
+        warn(
+            f"Dropped {counted(int(absent.sum()), 'row')} with no {column.name!r} (rows "
+            f"{first_few(column.index[absent])}). If each is its own cluster, give it a label."
+        )
+    return codes
+
+
+def _without_empty_arms(
+    codes: np.ndarray, labels: pd.Index, used: np.ndarray, outcome: Hashable
+) -> tuple[np.ndarray, pd.Index]:
+    """A label with no outcome at all, such as a footnote under a table, is not an arm."""
+    kept = np.bincount(codes[used], minlength=len(labels)) > 0
+    if not kept.any():
+        raise InputError(f"No row has both a value of {outcome!r} and all of its labels.")
+    if not kept.all():
+        warn(f"Left out {first_few(labels[~kept])}, for want of a usable value of {outcome!r}.")
+    return (kept.cumsum() - 1)[codes], labels[kept]
+
+
+def _moments(values: np.ndarray) -> tuple[float, float, float]:
+    """Exact sums, so that row order cannot change the last digit and with it a tie."""
+    if values.min() == values.max():
+        return values[0], 0.0, np.nan
+    mean = math.fsum(values.tolist()) / len(values)
+    residuals = values - mean
+    variance = math.fsum((residuals**2).tolist()) / len(values)
+    standard = residuals / (math.sqrt(variance) or np.nan)
+    return mean, variance, standard @ standard**2 / len(values)
+
+
+def _clustered(
+    codes: np.ndarray,
+    clusters: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    means: np.ndarray,
+) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    """The scores, and each arm's clusters, effective clusters and their skewness."""
+    from scipy.sparse import csc_array
+
+    order = np.lexsort((values, sizes, clusters, codes))
+    codes, clusters, values, sizes = (v[order] for v in (codes, clusters, values, sizes))
+    starts = np.flatnonzero(np.diff(codes, prepend=-1) | np.diff(clusters, prepend=-1))
+    arm, size = codes[starts], np.add.reduceat(sizes, starts)
+    residuals = values - sizes * means[codes]
+    totals = np.add.reduceat(residuals, starts)
+    # Clusters with equal means leave only rounding, which must not pass for a variance.
+    totals[np.abs(totals) <= 1e-13 * np.add.reduceat(np.abs(residuals), starts)] = 0.0
+    nobs, units = np.bincount(arm, size), np.bincount(arm)
+    standard = _ratio(totals, np.sqrt(np.bincount(arm, totals**2) / units)[arm])
+    scale = np.sqrt(units / np.maximum(units - 1, 1)) / nobs
+    rows = np.unique(clusters[starts], return_inverse=True)[1]
+    scores = csc_array((totals * scale[arm], (rows, arm)))
+    return scores, units, nobs**2 / np.bincount(arm, size**2), np.bincount(arm, standard**3) / units
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.nan)

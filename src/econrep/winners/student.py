@@ -1,0 +1,88 @@
+"""The four procedures with an estimated standard error: equation (3.5), with Student's tails.
+
+This is our extension of the paper, and an approximation. Unlike the normal, a t distribution
+forgets its truncation far out in the tail, so the pivot need not be monotone. A grid finds where
+it crosses each level.
+"""
+
+import numpy as np
+from scipy.special import logit, ndtr, stdtrit
+
+from econrep.winners.beta import log_betainc
+from econrep.winners.procedures import hybrid_size
+from econrep.winners.roots import increasing_roots
+
+_GRID = np.linspace(-1, 1, 161)
+# In standard errors. A limit beyond it is infinite.
+_FARTHEST = 1e4
+
+
+def student_shifts(
+    below: float, above: float, df: float, critical: np.ndarray, alpha: float, beta: float
+) -> np.ndarray:
+    """Return `METHODS` × (estimate, lower, upper), as standard errors to take off the estimate.
+
+    `critical` holds the normal projection values, which keep their tail probabilities. After an
+    exact tie the hybrid is its whole window, which holds the interval of any lead.
+    """
+    usual, wide, window = -stdtrit(df, np.r_[alpha / 2, ndtr(-critical)])
+    window = window if beta else np.inf
+    shifts = np.outer([usual, wide, np.inf, window], [np.nan, 1, -1])
+    shifts[0, 0] = 0.0
+    if min(below, above) == 0:
+        return shifts
+    sizes = np.array([alpha, hybrid_size(alpha, beta)])
+    odds = logit(np.column_stack([[0.5, 0.5], 1 - sizes / 2, sizes / 2]))
+    windows = np.array([np.inf, window])
+    brackets = [_brackets(*row, below, above, df) for row in zip(odds, windows, strict=True)]
+    low, high = np.concatenate(brackets).T
+    found = np.isfinite(low)
+
+    def excess(t: np.ndarray, odds: np.ndarray, window: np.ndarray) -> np.ndarray:
+        return _log_odds(t, below, above, df, window) - odds
+
+    targets = odds.ravel()[found], windows.repeat(3)[found]
+    low[found] = increasing_roots(excess, low[found], high[found], *targets)
+    shifts[2:] = low.reshape(2, 3)
+    # Where a near tie rejects every mean, the end that selection spares is the usual one.
+    shifts[2:, 1][shifts[2:, 1] == -np.inf] = usual
+    shifts[2:, 2][shifts[2:, 2] == np.inf] = -usual
+    return shifts
+
+
+def _brackets(odds: np.ndarray, window: float, below: float, above: float, df: float) -> np.ndarray:
+    """Grid points around the median nearest to the estimate, and around the outermost two ends."""
+    grid = np.sinh(_GRID * np.arcsinh(_FARTHEST if np.isinf(window) else window))
+    if np.isfinite(window):
+        grid[[0, -1]] = -window, window
+    values = _log_odds(grid, below, above, df, window)
+    # Without a window the pivot turns back in the far tails. Only its rising part is evidence.
+    peak = values.argmax()
+    rising = slice(values[: peak + 1].argmin(), peak + 1)
+    grid, values = grid[rising], values[rising]
+    brackets = np.empty((3, 2))
+    for row, target in enumerate(odds):
+        (steps,) = np.nonzero((values[:-1] < target) & (values[1:] >= target))
+        if len(steps):
+            step = steps[(np.abs(grid[steps]).argmin(), -1, 0)[row]]
+            brackets[row] = grid[step : step + 2]
+        else:
+            brackets[row] = np.inf if values[-1] < target else -np.inf
+    return brackets
+
+
+def _log_odds(
+    t: np.ndarray, below: float, above: float, df: float, window: float | np.ndarray
+) -> np.ndarray:
+    """The logit of the truncated distribution function at the observation."""
+    points = np.array([np.maximum(t - below, -window), t, np.minimum(t + above, window)])
+    outer = log_betainc(df / 2, 0.5, df / (df + points**2)) - np.log(2)
+    inner = np.log1p(-np.exp(outer))
+    # Each mass is a difference of whichever tail is the smaller on its side of zero.
+    upper, lower = np.where(points > 0, outer, inner), np.where(points > 0, inner, outer)
+    right = points[:-1] + points[1:] > 0
+    large, small = np.where(right, upper[:-1], lower[1:]), np.where(right, upper[1:], lower[:-1])
+    with np.errstate(divide="ignore"):
+        masses = large + np.log(-np.expm1(np.minimum(small - large, 0)))
+    masses = np.maximum(masses, -1e300)
+    return masses[0] - masses[1]

@@ -1,0 +1,49 @@
+"""A table with a row for each arm: its estimate and its standard error."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import as_floats
+from econrep.core.errors import InputError, first_few
+from econrep.winners.contest import Contest, independent_arms
+from econrep.winners.fits import competing
+from econrep.winners.inputs import check_estimates
+from econrep.winners.labels import arm_codes, reference_position
+
+
+def tabulated_contest(
+    data: pd.DataFrame,
+    columns: list[str],
+    groups: list[str],
+    reference: Any,
+    sign: float,
+    similar_labels: str,
+) -> Contest:
+    """`columns` names the estimates and their standard errors. Incomplete rows are dropped."""
+    estimates, std_errors = (as_floats(data[name], name) for name in columns)
+    codes, labels = arm_codes(data[groups], similar_labels)
+    used = np.flatnonzero((codes >= 0) & ~np.isnan(estimates + std_errors))
+    if not used.size:
+        raise InputError(f"No row has a label and values of both {first_few(columns)}.")
+    used = used[np.argsort(codes[used], kind="stable")]
+    labels = labels[codes[used]]
+    if labels.has_duplicates:
+        raise InputError(
+            f"A table of estimates needs one row for each arm, but rows "
+            f"{first_few(data.index[used[labels.duplicated(keep=False)]])} share labels. Add the "
+            "column that tells them apart to the groups."
+        )
+    kept, errors = competing(pd.Series(estimates[used], labels), None, std_errors[used])
+    given = check_estimates(kept, None, None, None, 1, errors)
+    base = None if reference is None else reference_position(given.labels, reference)
+    note = "The rows' estimates are taken to be independent and normal."
+    if base is None:
+        note += (
+            " Effects against one control are not independent: give each arm's own mean, and the "
+            "control's row as the reference."
+        )
+    contest = independent_arms(given.labels, given.estimates[0], given.variances, base, sign)
+    return replace(contest, n_dropped=len(data) - len(used), notes=(note,))
