@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,3 +23,9 @@ def make_panel():
         return data[rng.random(n * t) >= holes]
 
     return make
+
+
+@pytest.fixture
+def without_doubts():
+    """Silence the warnings about a model's suitability, and no others."""
+    warnings.filterwarnings("ignore", "Groups of units|In effect, fewer|.*A lagged outcome|With ")

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from econrep import datasets
 from econrep.panel import cce, cd_test, cips_test, diff, mean_group
 
+pytestmark = pytest.mark.usefixtures("without_doubts")
+
 STORED = pd.read_csv(Path(__file__).with_name("plm_produc.csv"), comment="#")
 PLM = {
     key: rows.to_numpy() for key, rows in STORED.groupby(["sample", "case", "quantity"])["value"]

@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from econrep.core.errors import InputError
 from econrep.panel import diff, lag, mean_group
 
+# These panels are small and short on purpose. test_doubts.py tests the warnings that this earns.
+pytestmark = pytest.mark.usefixtures("without_doubts")
+
 STEPS = np.array([0, 1, 2, 4, 5])
 TIMES = {
     "integers": 1990 + STEPS,
@@ -18,6 +21,7 @@ TIMES = {
 
 
 @pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
+@pytest.mark.filterwarnings("ignore:Times that no unit has")
 def test_a_period_that_no_unit_has_is_still_a_gap(times):
     index = pd.MultiIndex.from_product([["b", "a"], times])
     series = pd.Series([1, 2, 4, 8, 16, 10, 20, 40, 80, 160], index, dtype="Int64")
@@ -65,7 +69,7 @@ def test_bad_lags_are_refused(make_panel):
         mean_group("y ~ lag(x1, 1.5)", data)
     with pytest.raises(InputError, match="take one column"):
         mean_group("y ~ lag(3)", data)
-    with pytest.raises(InputError, match="step by 1"):
+    with pytest.raises(InputError, match="step=5"):
         mean_group("y ~ lag(x1)", data.rename(index=lambda year: 5 * year, level="year"))
     with pytest.raises(InputError, match=r"indexed by \(entity, time\)"):
         lag(data["y"].reset_index(drop=True))

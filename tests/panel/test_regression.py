@@ -11,8 +11,12 @@ from econrep import EconrepWarning
 from econrep.core.errors import InputError
 from econrep.panel import cce, grid, lag, mean_group
 
+# These panels are small and short on purpose. test_doubts.py tests the warnings that this earns.
+pytestmark = pytest.mark.usefixtures("without_doubts")
+
 FORMULA = "y ~ x1 + x2"
 ESTIMATORS = {"MG": mean_group, "CCEMG": cce, "CCEP": partial(cce, pooled=True)}
+DROPPING = ESTIMATORS | {"CCEP": partial(cce, pooled=True, drop_units=True)}
 each_estimator = pytest.mark.parametrize("estimate", ESTIMATORS.values(), ids=ESTIMATORS)
 
 
@@ -111,7 +115,7 @@ def test_extreme_scales(make_panel, estimate, scale):
 
 @pytest.mark.parametrize(("name", "enough"), [("MG", 4), ("CCEMG", 7), ("CCEP", 7)])
 def test_a_short_unit_is_named_and_leaves_no_trace(make_panel, name, enough):
-    data, estimate = make_panel(), ESTIMATORS[name]
+    data, estimate = make_panel(), DROPPING[name]
     assert len(estimate(FORMULA, data.iloc[30 - enough :]).unit_params) == 12
     with pytest.warns(EconrepWarning, match=r"1 unit with too few complete rows.*'u000'"):
         fit = estimate(FORMULA, data.iloc[31 - enough :])
@@ -120,7 +124,7 @@ def test_a_short_unit_is_named_and_leaves_no_trace(make_panel, name, enough):
     assert "u000" not in fit.resid
 
 
-@each_estimator
+@pytest.mark.parametrize("estimate", DROPPING.values(), ids=DROPPING)
 def test_a_regressor_constant_in_one_unit(make_panel, estimate):
     data = make_panel()
     data.loc["u004", "x2"] = 0.1
@@ -183,12 +187,12 @@ def test_half_lives(make_panel):
 
 def test_the_summary_shows_the_sample(make_panel):
     facts = cce("y ~ lag(x1)", make_panel().iloc[5:]).summary().facts
-    assert [facts[k] for k in ("Units (N)", "Periods (T)", "Rows lost")] == [12, "24 to 29", 12]
+    assert [facts[k] for k in ("Units (N)", "Periods (T)", "Rows dropped")] == [12, "24 to 29", 12]
 
 
 def test_the_summary_of_cce_notes_periods_with_one_unit(make_panel):
     data = make_panel()
-    assert not cce(FORMULA, data).summary().notes
+    assert "only one unit" not in repr(cce(FORMULA, data))
     data = data.query("id == 'u000' or year > 1991")
     assert "In 2 periods there is only one unit" in repr(cce(FORMULA, data))
-    assert not mean_group(FORMULA, data).summary().notes
+    assert "only one unit" not in repr(mean_group(FORMULA, data))

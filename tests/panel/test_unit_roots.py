@@ -29,7 +29,7 @@ def test_t_ratios_agree_with_statsmodels(make_panel, trend, lags, holes):
         rows["trend"] = rows.index.get_level_values("year")
     fits = [sm.OLS(d["d0"], d.drop(columns="d0")).fit() for _, d in rows.groupby("id")]
     expected = [fit.tvalues["level"] for fit in fits]
-    test = cips_test(series.sample(frac=1, random_state=0), lags, trend)
+    test = cips_test(series.sample(frac=1, random_state=0), lags, trend, step=1)
     assert_allclose(test.unit_statistics, expected, rtol=1e-6)
     assert_allclose(test.statistic, np.mean(expected), rtol=1e-6)
     assert (test.nobs, test.n_dropped) == (len(rows), len(series) - len(rows))
@@ -58,7 +58,7 @@ def test_the_simulation_waits_until_asked_for_and_runs_once(make_panel, monkeypa
     monkeypatch.setattr(unit_roots, "simulate_cips", lambda *a: calls.append(a) or simulate(*a))
     monkeypatch.setattr(unit_roots, "_QUICK_SIMULATION", 10)
     test = cips_test(make_panel()["x1"], draws=99)
-    assert "Ask for .pvalue" in repr(test)
+    assert "ask for .pvalue" in repr(test)
     assert not calls
     assert test.pvalue == 1 / 100
     assert test.critical_values.is_monotonic_increasing
@@ -86,8 +86,8 @@ def test_null_draws_are_the_statistics_of_random_walks_with_the_same_holes(make_
         shocks = rng.normal(size=(8, 24)) + rng.normal(size=24)
         return pd.Series(shocks.cumsum(axis=1).ravel(), cells)[keep]
 
-    statistics = [cips_test(walk(), 1, "ct").statistic for _ in range(200)]
-    null = cips_test(walk(), 1, "ct", draws=2_000).null_draws
+    statistics = [cips_test(walk(), 1, "ct", step=1).statistic for _ in range(200)]
+    null = cips_test(walk(), 1, "ct", step=1, draws=2_000).null_draws
     assert ks_2samp(statistics, null).pvalue > 0.01
 
 

@@ -3,11 +3,13 @@
 `cd_test` and `correlation_table` measure dependence between units, and `cips_test` tests for unit
 roots in spite of it. `mean_group` and `cce` estimate average slopes, without and with controls for
 common factors. `defactor`, `factor_loadings` and `spatial_autoregression` describe the factors and
-what they leave behind. Panels may be unbalanced and have gaps.
+what they leave behind. Both tests also take a fit, and then allow for it. Panels may be unbalanced
+and have gaps.
 """
 
 from econrep.panel.dependence import DependenceResult, cd_test, correlation_table
 from econrep.panel.factors import FactorResult, LoadingsResult, defactor, factor_loadings
+from econrep.panel.long_run import LongRunResult
 from econrep.panel.operators import diff, lag
 from econrep.panel.plots import (
     plot_cips,
@@ -16,7 +18,8 @@ from econrep.panel.plots import (
     plot_loadings,
     plot_unit_params,
 )
-from econrep.panel.regression import PanelResult, cce, mean_group
+from econrep.panel.regression import cce, mean_group
+from econrep.panel.result import PanelResult
 from econrep.panel.spatial import SpatialResult, spatial_autoregression
 from econrep.panel.unit_roots import CIPSResult, adf_residuals, cips_test
 
@@ -25,6 +28,7 @@ __all__ = [
     "DependenceResult",
     "FactorResult",
     "LoadingsResult",
+    "LongRunResult",
     "PanelResult",
     "SpatialResult",
     "adf_residuals",

@@ -78,7 +78,7 @@ def all_pairs(values: np.ndarray) -> Iterator[Pairs]:
         else:
             sums = z[a] @ seen[b].T, seen[a] @ z[b].T
             sums_of_squares = squares[a] @ seen[b].T, seen[a] @ squares[b].T
-            rho, periods = _pearson(seen[a] @ seen[b].T, rho, sums, sums_of_squares)
+            rho, periods = pearson(seen[a] @ seen[b].T, rho, sums, sums_of_squares)
         repeats = np.tril_indices(len(rho))
         rho[repeats] = periods[repeats] = 0
         yield Pairs(np.arange(n)[a], np.arange(n)[b], rho, periods)
@@ -93,7 +93,7 @@ def listed_pairs(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> I
         a, b = z[i] * observed[j], z[j] * observed[i]
         periods = (observed[i] & observed[j]).sum(axis=1).astype(float)
         sums, sums_of_squares = (a.sum(axis=1), b.sum(axis=1)), (np.vecdot(a, a), np.vecdot(b, b))
-        yield Pairs(i, j, *_pearson(periods, np.vecdot(a, b), sums, sums_of_squares))
+        yield Pairs(i, j, *pearson(periods, np.vecdot(a, b), sums, sums_of_squares))
 
 
 def group_sums(values: np.ndarray, group: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +116,7 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return z / np.sqrt(np.vecdot(z, z))[:, None], observed
 
 
-def _pearson(
+def pearson(
     periods: np.ndarray,
     products: np.ndarray,
     sums: tuple[np.ndarray, np.ndarray],

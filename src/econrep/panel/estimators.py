@@ -1,64 +1,94 @@
-"""The mean group and common correlated effects estimators, on plain arrays."""
+"""Averaging and pooling the units' fits, on plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from econrep.core.errors import InputError
-from econrep.panel.least_squares import UnitFits, period_means
-from econrep.panel.operators import earlier_periods
+from econrep.panel.least_squares import UnitFits
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Coefficients (K,), and the (N, K) `influence` whose cross-product is their variance."""
+    """Coefficients (K,), and the (N, K) `influence` whose cross-product is their variance.
+
+    `unit_params` is (N, K), with NaN for a unit that has no slopes of its own. `weights` is (N, K)
+    too: each unit's share in each coefficient.
+    """
 
     params: np.ndarray
     influence: np.ndarray
+    unit_params: np.ndarray
+    weights: np.ndarray
     resid: np.ndarray
     df: int
 
 
-def factor_proxies(
-    variables: np.ndarray, used: np.ndarray, clock: np.ndarray, lags: int
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return the period means of (V, N, T) variables with their lags, and the cells left usable."""
-    means = period_means(variables, used)
-    has_mean = used.sum(axis=0) > 0
-    proxies = list(means)
-    for k in range(1, lags + 1):
-        earlier = earlier_periods(clock, k)
-        proxies += list(means[..., earlier])
-        used = used & (earlier >= 0) & has_mean[earlier]
-    return proxies, used
-
-
 def average_units(fits: UnitFits, coefficients: np.ndarray) -> Estimate:
     """The mean of the (N, K) unit coefficients, with a variance from their spread."""
-    n = len(coefficients)
-    params = coefficients.mean(axis=0)
-    influence = (coefficients - params) / np.sqrt(n * (n - 1))
-    return Estimate(params, influence, fits.resid, int(fits.df.sum()))
+    params, influence = mean_and_influence(coefficients)
+    weights = np.full(coefficients.shape, 1 / len(coefficients))
+    return Estimate(params, influence, coefficients, weights, fits.resid, int(fits.df.sum()))
 
 
-def pool_units(fits: UnitFits, slopes: np.ndarray) -> Estimate:
+def mean_and_influence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    n, mean = len(values), values.mean(axis=0)
+    return mean, (values - mean) / np.sqrt(n * (n - 1))
+
+
+def pooled_slopes(fits: UnitFits) -> np.ndarray:
+    """With A_i = X_i'M_i X_i = R_i'R_i, pooling is least squares on the stacked R_i."""
+    r = pooled_triangle(fits)
+    return np.linalg.solve(r[..., :-1, :-1], r[..., :-1, -1:])[..., 0]
+
+
+def pooled_triangle(fits: UnitFits) -> np.ndarray:
+    """The R of all units' [own, outcome], once each has had its common terms removed."""
+    triangles = fits.triangles()
+    stacked = triangles.reshape(*triangles.shape[:-3], -1, triangles.shape[-1])
+    return np.asarray(np.linalg.qr(stacked, mode="r"))
+
+
+def pooled_resid(fits: UnitFits, slopes: np.ndarray) -> np.ndarray:
+    lost = _lost_fit(fits, slopes)
+    return fits.resid + sum(lost[..., j, None] * column for j, column in enumerate(fits.basis))
+
+
+def pool_units(fits: UnitFits, clustered: bool) -> Estimate:
     """One slope vector for all units, each keeping its own coefficients on the common terms.
 
-    With A_i = X_i'M_i X_i = R_i'R_i, this is least squares on the stacked R_i. The variance is the
-    sandwich of Pesaran (2006), whose filling is made of A_i (b_i - mean b).
+    The variance is a sandwich. Pesaran (2006) fills it with A_i (b_i - mean b), which needs every
+    b_i; if `clustered`, it is filled with the scores X_i'M_i (z_i - X_i b).
     """
-    n, k = slopes.shape
-    r = np.zeros((n, k, k))
-    for j, column in enumerate(fits.r[-1 - k : -1]):
-        r[:, : j + 1, j] = np.column_stack(column[-1 - j :])
+    r = fits.triangles()[..., :-1]
+    n, k = r.shape[:2]
     q, pooled_r = np.linalg.qr(r.reshape(n * k, k))
-    # The weight of unit i in the pooled slopes, A^-1 A_i.
-    shares = np.linalg.inv(pooled_r) @ q.reshape(n, k, k).mT @ r
-    params = np.einsum("ijk,ik->j", shares, slopes)
-    influence = np.einsum("ijk,ik->ij", shares, slopes - slopes.mean(axis=0)) * np.sqrt(n / (n - 1))
-    lost_fit = np.einsum("ijk,ik->ji", r, slopes - params)
-    resid = fits.resid + np.einsum("ji,jit->it", lost_fit, np.array(fits.basis))
-    return Estimate(params, influence, resid, int(fits.df.sum()) + (n - 1) * k)
+    bread = np.linalg.inv(pooled_r) @ q.reshape(n, k, k).mT
+    shares = bread @ r  # A^-1 A_i
+    params = pooled_slopes(fits)
+    slopes = np.where(fits.has_slopes[:, None], fits.coefficients()[:, -k:], np.nan)
+    if clustered:
+        influence = np.einsum("ijk,ik->ij", bread, _lost_fit(fits, params))
+    else:
+        spread = (slopes - slopes.mean(axis=0)) * np.sqrt(n / (n - 1))
+        influence = np.einsum("ijk,ik->ij", shares, spread)
+    df = int(fits.df.sum()) + np.count_nonzero(r.diagonal(axis1=1, axis2=2)) - k
+    weights = shares.diagonal(axis1=1, axis2=2)
+    return Estimate(params, influence, slopes, weights, pooled_resid(fits, params), int(df))
+
+
+def jackknifed(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A bias of c / T is twice as large in each half, so it cancels."""
+    return 2 * whole - (first + second) / 2
+
+
+def jackknife_estimate(whole: Estimate, first: Estimate, second: Estimate) -> Estimate:
+    """The residuals remain those of the whole sample."""
+    return replace(
+        whole,
+        params=jackknifed(whole.params, first.params, second.params),
+        influence=jackknifed(whole.influence, first.influence, second.influence),
+        unit_params=jackknifed(whole.unit_params, first.unit_params, second.unit_params),
+    )
 
 
 def within_variance(values: np.ndarray, used: np.ndarray) -> float:
@@ -67,11 +97,7 @@ def within_variance(values: np.ndarray, used: np.ndarray) -> float:
     return float(np.sum((values - means) ** 2, where=used) / (used.sum() - len(used)))
 
 
-def half_life(adjustment: float) -> float:
-    """Periods for a gap to halve, when it changes by the share `adjustment` in each."""
-    if not -1 < adjustment < 0:
-        raise InputError(
-            f"A gap that is multiplied by {1 + adjustment:.4g} each period has no half-life; the "
-            "factor must lie between 0 and 1. Check the term, and whether levels=True applies."
-        )
-    return float(np.log(0.5) / np.log1p(adjustment))
+def _lost_fit(fits: UnitFits, slopes: np.ndarray) -> np.ndarray:
+    """What each unit's own slopes explain and `slopes` do not, in the coordinates of its basis."""
+    triangles = fits.triangles()
+    return triangles[..., -1] - np.vecdot(triangles[..., :-1], slopes[..., None, None, :])

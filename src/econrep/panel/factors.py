@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_integer
-from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.errors import InputError, counted, first_few, noting, warn
 from econrep.core.linalg import magnitude
+from econrep.core.panel_index import PanelIndex
 from econrep.core.results import RegressionResult, Result, Summary
+from econrep.core.times import Step
 from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
-from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
+from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts, series_name
 from econrep.panel.least_squares import UnitFits, fit_units, period_means
 
 
@@ -44,15 +46,15 @@ class FactorResult(Result):
     converged: bool
     nobs: int
     n_dropped: int
+    _keys: PanelIndex
 
     def tidy(self) -> pd.DataFrame:
         """Return each factor's share of the variation, and the running total."""
         return pd.DataFrame({"explained": self.explained, "cumulative": self.explained.cumsum()})
 
     def summary(self) -> Summary:
-        facts = sample_facts(self.resid.groupby(level=0).size(), self.n_dropped)
-        notes = [] if self.converged else ["The search did not converge."]
-        return Summary("Principal components", facts, self.tidy(), notes)
+        facts = sample_facts(self._keys, self.resid.groupby(level=0).size(), self.n_dropped)
+        return Summary("Principal components", facts, self.tidy(), self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,9 +65,24 @@ class LoadingsResult(RegressionResult):
     ----------
     unit_nobs : pandas.Series
         Rows used for each unit. Its t distribution has two degrees of freedom fewer.
+    outcome : str
+        The name of the series. `formula` is None.
+    resid : pandas.Series
+        Indexed and sorted by (entity, time).
+    df_resid : int
+        Summed over the units.
     """
 
     unit_nobs: pd.Series
+    outcome: str
+    resid: pd.Series
+    df_resid: int
+    _keys: PanelIndex
+    formula: None = None
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the variances on a diagonal: the units' regressions are taken as independent."""
+        return pd.DataFrame(np.diag(self.bse**2), self.bse.index, self.bse.index)
 
     def _degrees_of_freedom(self) -> Any:
         return self.unit_nobs.to_numpy() - 2
@@ -75,11 +92,12 @@ class LoadingsResult(RegressionResult):
         return super().tidy(alpha).rename_axis(self.params.index.name)
 
     def summary(self) -> Summary:
-        facts = sample_facts(self.unit_nobs, self.n_dropped)
-        return Summary("Loadings on the period mean", facts, self.tidy())
+        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
+        return Summary("Loadings on the period mean", facts, self.tidy(), self.notes)
 
 
-def defactor(series: pd.Series, factors: int = 1) -> FactorResult:
+@noting
+def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> FactorResult:
     """Remove unit means and the leading principal components from a panel.
 
     The components are those of the covariance matrix: units are not rescaled, so volatile ones
@@ -94,6 +112,8 @@ def defactor(series: pd.Series, factors: int = 1) -> FactorResult:
     factors : int
         How many to remove. A unit needs `factors` + 2 rows and a period `factors` + 1 units;
         those with fewer, and constant units, are left out with a warning.
+    step : number or "observed", optional
+        As in `lag`.
 
     Returns
     -------
@@ -108,7 +128,7 @@ def defactor(series: pd.Series, factors: int = 1) -> FactorResult:
     [0.79, 0.08]
     """
     m = check_integer("factors", factors, minimum=1)
-    values, keys = read_series(series, terms=m + 2)
+    values, keys = read_series(series, step, terms=m + 2)
     observed = ~np.isnan(values)
 
     def usable(kept: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -142,11 +162,13 @@ def defactor(series: pd.Series, factors: int = 1) -> FactorResult:
         resid=labelled(resid, cells, keys, "resid"),
         converged=found.converged,
         nobs=int(used.sum()),
-        n_dropped=len(series) - int(used.sum()),
+        n_dropped=len(keys.unit) - int(used.sum()),
+        _keys=keys,
     )
 
 
-def factor_loadings(series: pd.Series) -> LoadingsResult:
+@noting
+def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     """Regress each unit on an intercept and on the mean of all units, its own value included.
 
     In a balanced panel the slopes average exactly 1. Standard errors are the classical ones, which
@@ -157,6 +179,8 @@ def factor_loadings(series: pd.Series) -> LoadingsResult:
     series : pandas.Series
         Indexed by (entity, time). Units × periods × 3 may be at most 50 million. A unit that is
         constant or has fewer than three rows is left out with a warning.
+    step : number or "observed", optional
+        As in `lag`.
 
     Returns
     -------
@@ -169,8 +193,9 @@ def factor_loadings(series: pd.Series) -> LoadingsResult:
     >>> factor_loadings(unemployment).params[["MICHIGAN", "NEBRASKA"]].round(2).to_list()
     [1.93, 0.57]
     """
-    values, keys = read_series(series, terms=3)
-    values /= magnitude(values)
+    values, keys = read_series(series, step, terms=3)
+    scale = magnitude(values)
+    values /= scale
     observed, constant = ~np.isnan(values), is_constant(values)
 
     def fit(kept: np.ndarray) -> tuple[UnitFits, dict[str, np.ndarray]]:
@@ -188,10 +213,16 @@ def factor_loadings(series: pd.Series) -> LoadingsResult:
 
     fits, kept = fit_usable_units(fit, keys.units, minimum=2)
     units, rows = keys.units[kept], observed[kept].sum(axis=1)
+    resid = np.zeros(values.shape)
+    resid[kept] = fits.resid * scale
     return LoadingsResult(
         params=pd.Series(fits.coefficients()[:, -1], units),
         bse=pd.Series(fits.last_std_error, units),
         nobs=int(rows.sum()),
-        n_dropped=len(series) - int(rows.sum()),
+        n_dropped=len(keys.unit) - int(rows.sum()),
         unit_nobs=pd.Series(rows, units),
+        outcome=series_name(series),
+        resid=labelled(resid, observed & kept[:, None], keys, "resid"),
+        df_resid=int(fits.df.sum()),
+        _keys=keys,
     )

@@ -6,30 +6,35 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import as_floats, check_size
+from econrep.core.checks import as_floats, check_size, from_polars
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.panel_index import PanelIndex, panel_index
+from econrep.core.times import STEP_ADVICE, Step
 
 MAX_NUMBERS = 50_000_000
 Fit = TypeVar("Fit")
 
 
-def series_keys(series: pd.Series) -> PanelIndex:
+def series_keys(series: Any, step: Step) -> tuple[pd.Series, PanelIndex]:
+    """polars has no index, so its series is a frame of three columns: entity, time and value."""
+    given, series = series, from_polars(series)
+    if series is not given and series.shape[1:] == (3,):
+        series = series.set_index(list(series.columns[:2])).iloc[:, 0]
     if not isinstance(series, pd.Series) or series.index.nlevels != 2:
         raise InputError(
             "series must be a pandas Series indexed by (entity, time), such as "
-            "data.set_index(['state', 'year'])['price'] or the .resid of a result."
+            "data.set_index(['state', 'year'])['price'], or a polars frame of those three columns."
         )
     if series.empty:
         raise InputError("series has no rows.")
-    return panel_index(series.to_frame(), None, None)
+    return series, panel_index(series.to_frame(), None, None, step)
 
 
-def read_series(series: pd.Series, terms: int = 1) -> tuple[np.ndarray, PanelIndex]:
+def read_series(series: Any, step: Step, terms: int = 1) -> tuple[np.ndarray, PanelIndex]:
     """Return the (N, T) values, NaN where missing, if `terms` such arrays fit the size limit."""
-    keys = series_keys(series)
+    series, keys = series_keys(series, step)
     check_grid_size(keys, terms)
-    name = "series" if series.name is None else series.name
+    name = series_name(series)
     numbers = as_floats(series, name)
     if np.isnan(numbers).all():
         raise InputError(f"{name!r} is missing in every row.")
@@ -38,9 +43,14 @@ def read_series(series: pd.Series, terms: int = 1) -> tuple[np.ndarray, PanelInd
     return values, keys
 
 
+def series_name(series: Any) -> str:
+    name = series.name if isinstance(series, pd.Series) else from_polars(series).columns[-1]
+    return "series" if name is None else str(name)
+
+
 def check_grid_size(keys: PanelIndex, terms: int) -> None:
     size = len(keys.units) * len(keys.periods) * terms
-    check_size(size, MAX_NUMBERS, "numbers to hold (units × periods × terms)")
+    check_size(size, MAX_NUMBERS, "numbers to hold (units x periods x terms)")
 
 
 def labelled(values: np.ndarray, used: np.ndarray, keys: PanelIndex, name: str) -> pd.Series:
@@ -59,11 +69,13 @@ def fit_usable_units(
     fit: Callable[[np.ndarray], tuple[Fit, Mapping[str, np.ndarray]]],
     units: pd.Index,
     minimum: int,
+    lost_to_gaps: int = 0,
 ) -> tuple[Fit, np.ndarray]:
     """Fit, leave out the units at fault with a warning, and refit until none is.
 
     `fit` takes a mask of the units to keep. It returns its result, and for each fault a mask of
     the kept units that have it. Refitting keeps a unit that was left out from the period means.
+    `lost_to_gaps` counts the rows that a `step` might bring back.
     """
     kept = np.ones(len(units), dtype=bool)
     reasons = []
@@ -81,18 +93,22 @@ def fit_usable_units(
             return result, kept
         kept[kept] = ~faulty
     cause = f" after leaving out {'; '.join(reasons)}" if reasons else ""
+    advice = "Simplify the model or supply more data."
+    if lost_to_gaps > 0:
+        advice = f"Times that no unit has cost {counted(lost_to_gaps, 'row')}. {STEP_ADVICE}"
     raise InputError(
         f"At least {counted(minimum, 'usable unit')} must remain, and the data have "
-        f"{kept.sum()}{cause}. Simplify the model or supply more data."
+        f"{kept.sum()}{cause}. {advice}"
     )
 
 
-def sample_facts(rows_per_unit: Any, n_dropped: int) -> dict[str, Any]:
+def sample_facts(keys: PanelIndex, rows_per_unit: Any, n_dropped: int) -> dict[str, Any]:
     """The lines with which every summary describes its sample."""
     shortest, longest = int(rows_per_unit.min()), int(rows_per_unit.max())
     return {
+        **keys.key_facts(),
         "Units (N)": len(rows_per_unit),
         "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
         "Observations": int(rows_per_unit.sum()),
-        "Rows lost": n_dropped,
+        "Rows dropped": n_dropped,
     }

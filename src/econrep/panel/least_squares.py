@@ -43,17 +43,35 @@ class UnitFits:
         return [column[-1] == 0 for column in self.r[-1 - len(self.basis) : -1]]
 
     @property
+    def has_slopes(self) -> np.ndarray:
+        """The units whose own slopes are identified, with a row to spare."""
+        return (self.df > 0) & ~np.any(self.unidentified, axis=0)
+
+    @property
     def sigma(self) -> np.ndarray:
-        return self.r[-1][-1] / np.sqrt(np.maximum(self.df, 1))
+        residual_length = self.r[-1][-1]
+        return residual_length / np.sqrt(np.maximum(self.df, 1))
 
     @property
     def last_tvalue(self) -> np.ndarray:
         """The t ratio of the last regressor."""
-        return self.r[-1][-2] / self.sigma
+        outcome_along_it = self.r[-1][-2]
+        return outcome_along_it / self.sigma
 
     @property
     def last_std_error(self) -> np.ndarray:
-        return self.sigma / self.r[-2][-1]
+        last_pivot = self.r[-2][-1]
+        return self.sigma / last_pivot
+
+    def triangles(self) -> np.ndarray:
+        """(..., N, k, k + 1): the rows of R for the own regressors, with the outcome last."""
+        k = len(self.basis)
+        n_common = len(self.r) - 1 - k
+        triangles = np.zeros((*self.resid.shape[:-1], k, k + 1))
+        for j, column in enumerate(self.r[n_common:]):
+            for i, entry in enumerate(column[n_common : n_common + k]):
+                triangles[..., i, j] = entry
+        return triangles
 
     def coefficients(self) -> np.ndarray:
         """(..., N, terms), common terms first. A redundant term gets zero."""
@@ -104,7 +122,7 @@ def fit_units(
         r.append([*weights, pivot])
         basis.append(rest * (pivot > 0 if is_outcome else _reciprocal(pivot))[..., None])
     rank = sum(column[-1] > 0 for column in r[:-1])
-    return UnitFits(r, basis[:-1], basis[-1], used.sum(axis=1) - rank)
+    return UnitFits(r, basis[:-1], basis[-1], np.maximum(used.sum(axis=1) - rank, 0))
 
 
 def period_means(values: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -117,9 +135,15 @@ def period_means(values: np.ndarray, used: np.ndarray) -> np.ndarray:
     return means * (np.vecdot(means, means) > _EXACT_FIT**2 * typical)[..., None]
 
 
-def deterministic_terms(clock: np.ndarray, intercept: bool, trend: bool) -> list[np.ndarray]:
-    """Common columns for an intercept, and for a trend that is 1 in the first period."""
-    return [np.ones((1, len(clock)))] * intercept + [clock[None] - (clock[0] - 1.0)] * trend
+def deterministic_terms(times: np.ndarray, intercept: bool, trend: bool) -> list[np.ndarray]:
+    """Common columns for an intercept, and for a trend whose values are `times`."""
+    terms = [np.ones((1, len(times)))] if intercept else []
+    return [*terms, times[None].astype(float)] if trend else terms
+
+
+def unit_length(rows: np.ndarray) -> np.ndarray:
+    """Scale each row to length 1, and leave a row of zeros as it is."""
+    return rows * _reciprocal(np.sqrt(np.vecdot(rows, rows)))[..., None]
 
 
 def _sweep(column: np.ndarray, basis: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:

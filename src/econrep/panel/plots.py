@@ -9,7 +9,7 @@ from econrep.core.checks import check_choice
 from econrep.core.escaping import fixed
 from econrep.core.plotting import BLACK, BLUE, DIVERGING, GREY, VERMILION, axes_or_new, literal
 from econrep.panel.factors import FactorResult, LoadingsResult
-from econrep.panel.regression import PanelResult
+from econrep.panel.result import PanelResult
 from econrep.panel.unit_roots import CIPSResult
 
 if TYPE_CHECKING:
@@ -23,15 +23,19 @@ def plot_unit_params(result: PanelResult, term: str, ax: "Axes | None" = None) -
 
     Examples
     --------
+    >>> import warnings
     >>> from econrep import datasets
     >>> from econrep.panel import cce
-    >>> fit = cce("log(gsp) ~ log(emp)", datasets.produc(), "state", "year")
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     fit = cce("log(gsp) ~ log(emp)", datasets.produc(), "state", "year")
     >>> ax = plot_unit_params(fit, "log(emp)")
     """
     check_choice("term", term, list(result.params.index))
     ax = axes_or_new(ax)
     colour = VERMILION if result.estimator == "MG" else BLUE
-    ax.hist(result.unit_params[term], bins="sqrt", color=colour, alpha=0.6, edgecolor="white")
+    ax.hist(
+        result.unit_params[term].dropna(), bins="sqrt", color=colour, alpha=0.6, edgecolor="white"
+    )
     ax.axvspan(*result.conf_int().loc[term], color=GREY, alpha=0.25, lw=0, label="95% interval")
     ax.axvline(result.params[term], color=BLACK, label=result.estimator)
     ax.set(xlabel=f"coefficient on {literal(term)}", ylabel="units")

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_size
-from econrep.core.errors import InputError, first_few
+from econrep.core.errors import InputError, first_few, noting
 from econrep.core.linalg import magnitude
+from econrep.core.panel_index import PanelIndex
 from econrep.core.results import RegressionResult, Summary
+from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
-from econrep.panel.grid import read_series, sample_facts
+from econrep.panel.grid import labelled, read_series, sample_facts, series_name
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 
@@ -29,23 +31,35 @@ class SpatialResult(RegressionResult):
         The constant and the variance of the errors.
     unit_nobs : pandas.Series
         Rows used for each unit.
+    outcome : str
+        The name of the series. `formula` is None.
+    resid : pandas.Series
+        The errors ν, indexed and sorted by (entity, time).
+    df_resid : int
+        Rows less two.
     """
 
     bse_observed: pd.Series
     intercept: float
     sigma2: float
     unit_nobs: pd.Series
+    outcome: str
+    resid: pd.Series
+    df_resid: int
+    _keys: PanelIndex
+    formula: None = None
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the variance of ``psi``, from the expected information."""
+        return pd.DataFrame(np.diag(self.bse**2), self.bse.index, self.bse.index)
 
     def summary(self) -> Summary:
-        facts = sample_facts(self.unit_nobs, self.n_dropped)
-        note = (
-            "The standard error is from the expected information; "
-            f"the observed information gives {self.bse_observed['psi']:#.4g}."
-        )
-        return Summary("Pooled spatial autoregression", facts, self.tidy(), [note])
+        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
+        return Summary("Pooled spatial autoregression", facts, self.tidy(), self.notes)
 
 
-def spatial_autoregression(series: pd.Series, weights: Any) -> SpatialResult:
+@noting
+def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None) -> SpatialResult:
     """Fit e_t = a + ψ W e_t + ν_t by maximum likelihood, with one ψ for all periods.
 
     The errors are taken to be normal, with one variance, and independent over units and periods.
@@ -63,6 +77,8 @@ def spatial_autoregression(series: pd.Series, weights: Any) -> SpatialResult:
         categorical keeps its own order). It is used as given, so standardise its rows if ψ is to
         multiply the neighbours' average. In a period that lacks some units, their rows and columns
         are removed and the rest are not rescaled.
+    step : number or "observed", optional
+        As in `lag`.
 
     Returns
     -------
@@ -79,7 +95,7 @@ def spatial_autoregression(series: pd.Series, weights: Any) -> SpatialResult:
     >>> fit.params.round(2).to_dict()
     {'psi': 0.33}
     """
-    values, keys = read_series(series)
+    values, keys = read_series(series, step)
     check_size(len(keys.units), MAX_UNITS, "units")
     matrix = aligned_weights(weights, keys.units).toarray()
     if matrix.diagonal().any():
@@ -88,13 +104,25 @@ def spatial_autoregression(series: pd.Series, weights: Any) -> SpatialResult:
     used, scale, reach = ~np.isnan(values), magnitude(values).item(), magnitude(matrix).item()
     fit = fit_spatial_lag(values / scale, used, matrix / reach)
     rows = pd.Series(used.sum(axis=1), keys.units)
+    filled = np.where(used, values, 0.0)
+    resid = filled - fit.intercept * scale - fit.psi * (matrix / reach) @ filled
+    bse_observed = fit.observed_information**-0.5 / reach
+    note = (
+        "The standard error is from the expected information; "
+        f"the observed information gives {bse_observed:#.4g}."
+    )
     return SpatialResult(
         params=pd.Series({"psi": fit.psi / reach}),
         bse=pd.Series({"psi": fit.expected_information**-0.5 / reach}),
         nobs=int(rows.sum()),
-        n_dropped=len(series) - int(rows.sum()),
-        bse_observed=pd.Series({"psi": fit.observed_information**-0.5 / reach}),
+        n_dropped=len(keys.unit) - int(rows.sum()),
+        bse_observed=pd.Series({"psi": bse_observed}),
         intercept=float(fit.intercept) * scale,
         sigma2=float(fit.sigma2) * scale * scale,
         unit_nobs=rows[rows > 0],
+        outcome=series_name(series),
+        resid=labelled(resid, used, keys, "resid"),
+        df_resid=int(rows.sum()) - 2,
+        notes=(note,),
+        _keys=keys,
     )

@@ -1,28 +1,38 @@
 """Unit-root tests for panels with a common factor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer
-from econrep.core.errors import InputError, counted
+from econrep.core.errors import InputError, counted, noting, warn
 from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
-from econrep.panel.cadf import LEVELS, Layout, lower_tail, simulate_cips
+from econrep.core.times import STEP_ADVICE, Step, mention_absent_times
+from econrep.panel.cadf import LEVELS, Layout
+from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
 from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
 from econrep.panel.least_squares import UnitFits
+from econrep.panel.operators import has_operator, rows_lost_to_gaps
+from econrep.panel.residuals import fitted_by
+from econrep.panel.result import PanelResult, check_step
+from econrep.panel.simulation import lower_tail
 
 _TERMS = {"n": "none", "c": "intercept", "ct": "intercept and trend"}
-# Draws × cells beyond which printing a result would stall for more than some seconds.
+# Draws × cells beyond which a simulation takes more than some seconds.
 _QUICK_SIMULATION = 100_000_000
+_MANY_UNITS = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CIPSResult(Result):
     """A test of the null hypothesis that every unit has a unit root. Low values reject it.
+
+    After a fit, that is the hypothesis of no cointegration.
 
     Attributes
     ----------
@@ -48,13 +58,15 @@ class CIPSResult(Result):
     nobs: int
     n_dropped: int
     unit_nobs: pd.Series
-    _layout: Layout
+    _keys: PanelIndex
+    _after_fit: bool
+    _is_slow: bool
+    _simulate: Callable[[int, np.random.Generator], np.ndarray]
 
     @cached_property
     def null_draws(self) -> np.ndarray:
         """The statistic in `draws` panels simulated under the null; computed on first use."""
-        rng = np.random.default_rng(self.seed)
-        return simulate_cips(self._layout, self.truncated, self.draws, rng)
+        return self._simulate(self.draws, np.random.default_rng(self.seed))
 
     @property
     def pvalue(self) -> float:
@@ -72,30 +84,37 @@ class CIPSResult(Result):
         return pd.DataFrame(row, pd.Index(["CIPS"], name="method"))
 
     def summary(self) -> Summary:
-        title = f"{'Truncated ' * self.truncated}CIPS test of a unit root in every unit"
-        facts = sample_facts(self.unit_nobs, self.n_dropped)
+        name = "Truncated CIPS" if self.truncated else "CIPS"
+        null = "no cointegration" if self._after_fit else "a unit root in every unit"
+        title = f"{name} test of {null}"
+        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
         facts |= {"Lags": self.lags, "Deterministic terms": _TERMS[self.trend]}
-        is_slow = self.draws * self._layout.used.size > _QUICK_SIMULATION
-        if is_slow and "null_draws" not in vars(self):
-            note = "Ask for .pvalue to run the simulation, which is slow for so large a panel."
-            return Summary(title, facts | {"Statistic": self.statistic}, notes=[note])
-        note = f"The p-value and critical values are from {self.draws:,} draws with this layout."
-        return Summary(title, facts, self.tidy(), [note])
+        if self._is_slow and "null_draws" not in vars(self):
+            facts |= {"Statistic": self.statistic, "p-value": "ask for .pvalue to simulate it"}
+            return Summary(title, facts, notes=self.notes)
+        return Summary(title, facts, self.tidy(), self.notes)
 
 
+@noting
 def cips_test(
-    series: pd.Series,
+    series: pd.Series | PanelResult,
     lags: int = 1,
     trend: str = "c",
     truncated: bool = False,
     seed: int = 0,
     *,
     draws: int = 10_000,
+    shortcut: bool = True,
+    step: Step = None,
 ) -> CIPSResult:
     """Test for unit roots in a panel whose units share one factor (Pesaran, 2007).
 
     Each unit's change is regressed on its lagged level and lagged changes, and on the period means
-    of all of these. CIPS is the average t ratio of the lagged level.
+    of all of these (equation 2.6 of the chapter). CIPS is the average t ratio of the lagged level.
+
+    Given a static fit, it tests for cointegration with a common slope. The series is then the
+    outcome less the regressors times the reported slopes, with the factors left in. The null
+    draws every variable as unrelated random walks and refits the slopes. That null is ours.
 
     The p-value and critical values are simulated when first asked for, with this panel's N, T,
     lags and missing cells. Pesaran's tables are for no lags, and are conservative with several
@@ -103,9 +122,10 @@ def cips_test(
 
     Parameters
     ----------
-    series : pandas.Series
-        Indexed by (entity, time). Each regression uses every row that has its lags. Units ×
-        periods × (2 `lags` + 6) may be at most 50 million.
+    series : pandas.Series or PanelResult
+        Indexed by (entity, time), or a fit of `mean_group` or `cce` to levels. Each regression
+        uses every row that has its lags. Units × periods × (2 `lags` + 6) may be at most 50
+        million.
     lags : int
         Lagged changes in each regression; zero or more.
     trend : {"n", "c", "ct"}
@@ -114,6 +134,12 @@ def cips_test(
         Clip extreme t ratios before averaging, which matters when T is below about 20.
     seed, draws : int
         For the simulation.
+    shortcut : bool
+        With more than 200 units and more than 100 million simulated cells, draw from the null for
+        large N, in which the period means are the factor itself. False draws whole panels, which
+        takes many times as long.
+    step : number or "observed", optional
+        The length of a period, as in `lag`. A fit brings its own.
 
     Returns
     -------
@@ -122,7 +148,8 @@ def cips_test(
     Warns
     -----
     EconrepWarning
-        Names any unit that is left out as too short, constant or exactly predictable.
+        Names any unit that is left out as too short, constant or exactly predictable. Also if
+        `series` is the residuals of a fit, on which the test rejects far too often.
 
     Examples
     --------
@@ -134,25 +161,69 @@ def cips_test(
     """
     check_choice("truncated", truncated, (False, True))
     seed, draws = check_integer("seed", seed), check_integer("draws", draws, minimum=99)
-    levels, keys = _read_levels(series, lags, trend)
-    fits, layout, kept = _regress(levels / magnitude(levels), keys, lags, trend, augmented=True)
+    check_choice("shortcut", shortcut, (False, True))
+    lags = _check_regression(lags, trend)
+    fit = series if isinstance(series, PanelResult) else None
+    if fit is None:
+        levels, keys = read_series(series, step, terms=2 * lags + 6)
+        units = keys.units
+        _mention_residuals(series, levels)
+    else:
+        check_step(fit, step)
+        levels, keys, units = _deviations(fit), fit._keys, fit.unit_nobs.index
+    fits, layout, kept = _regress(levels / magnitude(levels), keys, units, lags, trend, True)
+
+    note = f"The p-value and critical values are from {draws:,} draws with this layout"
+    is_slow = draws * layout.used.size > _QUICK_SIMULATION
+    if shortcut and is_slow and kept.sum() > _MANY_UNITS:
+        simulate = partial(simulate_many_units, layout, truncated)
+        note += ", in which the period means are the factor itself"
+    elif fit is None:
+        simulate = partial(simulate_cips, layout, truncated)
+    else:
+        simulate = partial(simulate_after_fit, fit._model, kept, layout, truncated)
+        note += ", with the slopes refitted in each"
+    notes = [f"{note}.", *(["Fewer draws= are quicker."] if is_slow else [])]
     rows = layout.used.sum(axis=1)
     return CIPSResult(
         statistic=float(layout.average(fits.last_tvalue, truncated)),
-        unit_statistics=pd.Series(fits.last_tvalue, keys.units[kept]),
-        lags=int(lags),
+        unit_statistics=pd.Series(fits.last_tvalue, units[kept]),
+        lags=lags,
         trend=trend,
         truncated=bool(truncated),
         seed=seed,
         draws=draws,
         nobs=int(rows.sum()),
-        n_dropped=len(series) - int(rows.sum()),
-        unit_nobs=pd.Series(rows, keys.units[kept]),
-        _layout=layout,
+        n_dropped=len(keys.unit) - int(rows.sum()),
+        unit_nobs=pd.Series(rows, units[kept]),
+        notes=tuple(notes),
+        _keys=keys,
+        _after_fit=fit is not None,
+        _is_slow=is_slow,
+        _simulate=simulate,
     )
 
 
-def adf_residuals(series: pd.Series, lags: int = 1, trend: str = "c") -> pd.Series:
+def _mention_residuals(series: pd.Series, values: np.ndarray) -> None:
+    if fitted_by(series, values):
+        warn(
+            "These look like the residuals of a fit, in which CIPS finds cointegration even "
+            "between unrelated random walks. Test the fit itself: cips_test(fit)."
+        )
+
+
+def _deviations(fit: PanelResult) -> np.ndarray:
+    if fit._feedback or has_operator(fit.formula):
+        raise InputError(
+            f"A test of cointegration needs a static fit to levels, and {fit.formula!r} has lags "
+            "or differences. Fit the long-run relation alone, as in 'p ~ y', and test that."
+        )
+    return np.where(fit._model.complete, fit._model.deviations(), np.nan)
+
+
+def adf_residuals(
+    series: pd.Series, lags: int = 1, trend: str = "c", *, step: Step = None
+) -> pd.Series:
     """Return the residuals of an augmented Dickey-Fuller regression for each unit.
 
     Trending series are correlated whether or not their shocks are. These residuals estimate the
@@ -166,28 +237,32 @@ def adf_residuals(series: pd.Series, lags: int = 1, trend: str = "c") -> pd.Seri
     >>> round(cd_test(adf_residuals(output, lags=1, trend="ct")).mean_correlation, 2)
     0.52
     """
-    levels, keys = _read_levels(series, lags, trend)
+    levels, keys = read_series(series, step, terms=2 * _check_regression(lags, trend) + 6)
     scale = magnitude(levels)
-    fits, layout, kept = _regress(levels / scale, keys, lags, trend, augmented=False)
+    fits, layout, kept = _regress(levels / scale, keys, keys.units, lags, trend, augmented=False)
     resid, used = np.zeros(levels.shape), np.zeros(levels.shape, dtype=bool)
     resid[kept, lags + 1 :], used[kept, lags + 1 :] = fits.resid * scale, layout.used
     return labelled(resid, used, keys, "resid")
 
 
-def _read_levels(series: pd.Series, lags: int, trend: str) -> tuple[np.ndarray, PanelIndex]:
+def _check_regression(lags: int, trend: str) -> int:
     check_choice("trend", trend, _TERMS)
-    levels, keys = read_series(series, terms=2 * check_integer("lags", lags) + 6)
-    if len(keys.periods) < lags + 2 or np.diff(keys.clock).min() > 1:
-        raise InputError(
-            f"With {counted(lags, 'lag')}, each row needs {lags + 2} consecutive periods, which "
-            "the series never has. Use fewer lags; and note that integer times step by 1."
-        )
-    return levels, keys
+    return check_integer("lags", lags)
 
 
 def _regress(
-    levels: np.ndarray, keys: PanelIndex, lags: int, trend: str, augmented: bool
+    levels: np.ndarray, keys: PanelIndex, units: pd.Index, lags: int, trend: str, augmented: bool
 ) -> tuple[UnitFits, Layout, np.ndarray]:
+    too_short = len(keys.periods) < lags + 2
+    if too_short or np.diff(keys.clock).min() > 1:
+        raise InputError(
+            f"With {counted(lags, 'lag')}, each row needs {lags + 2} consecutive periods, which "
+            f"the series never has. {'Use fewer lags.' if too_short else STEP_ADVICE}"
+        )
+
+    def rows(times: PanelIndex) -> int:
+        return int(Layout.of(~np.isnan(levels), times.clock, lags, trend).used.sum())
+
     def fit(kept: np.ndarray) -> tuple[tuple[UnitFits, Layout], dict[str, np.ndarray]]:
         layout = Layout.of(~np.isnan(levels[kept]), keys.clock, lags, trend)
         fits = layout.regress(levels[kept], augmented)
@@ -199,5 +274,7 @@ def _regress(
             "constant or exactly predictable values": degenerate,
         }
 
-    (fits, layout), kept = fit_usable_units(fit, keys.units, minimum=2 if augmented else 1)
+    lost = rows_lost_to_gaps(keys, rows(keys), rows)
+    (fits, layout), kept = fit_usable_units(fit, units, 2 if augmented else 1, lost)
+    mention_absent_times(keys.periods, keys.clock, lost)
     return fits, layout, kept

@@ -3,6 +3,7 @@
 from functools import partial
 
 from econrep.papers.house_prices import figures, studies, tables
+from econrep.papers.house_prices.stress import STRESS
 from econrep.replication.paper import Exhibit, Paper
 
 _DATA = "Prices, incomes and a model"
@@ -56,6 +57,7 @@ PAPER = Paper(
     authors="Millo, after Holly, Pesaran and Yamagata",
     studies=studies.STUDIES,
     scores=tables.scores,
+    stress=STRESS,
     exhibits=[
         *(
             Exhibit(

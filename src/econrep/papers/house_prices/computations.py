@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from econrep import datasets, panel
-from econrep.panel.estimators import half_life
 from econrep.panel.plots import scaled_factors
+from econrep.panel.result import half_life
 
 BEA_REGIONS = (
     *("New England", "Mideast", "Southeast", "Great Lakes"),

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from econrep.panel.cadf import Layout, simulate_cips
-from econrep.papers.house_prices import computations
+from econrep.core.errors import listening
+from econrep.panel.cadf import Layout
+from econrep.panel.cips_null import simulate_cips
+from econrep.papers.house_prices import adjustment, beyond, computations
+from econrep.papers.house_prices.stress import STRESS
 from econrep.replication.study import Job, Study
 
 PAPER_ID = "house_prices"
@@ -12,11 +15,15 @@ STATES, YEARS = 49, 29
 
 
 def compute_table(job: Job) -> pd.DataFrame:
-    return _cells(computations.TABLES[job.cell["table"]](job.inputs))
+    return _cells(computations.TABLES[job.cell["table"]], job.inputs)
 
 
 def compute_summary(job: Job) -> pd.DataFrame:
-    return _cells(computations.SUMMARIES[job.cell["summary"]](job.inputs))
+    return _cells(computations.SUMMARIES[job.cell["summary"]], job.inputs)
+
+
+def compute_beyond(job: Job) -> pd.DataFrame:
+    return _cells(beyond.RESULTS[job.cell["result"]], job.inputs)
 
 
 def draw_cips(job: Job) -> pd.DataFrame:
@@ -29,7 +36,9 @@ def draw_cips(job: Job) -> pd.DataFrame:
     return pd.DataFrame({"replication": np.arange(len(draws)), "cips": draws.round(3)})
 
 
-def _cells(table: pd.DataFrame) -> pd.DataFrame:
+def _cells(compute: computations.Computation, data: computations.Housing) -> pd.DataFrame:
+    with listening(silent=True):  # the chapter discusses what these fits warn of
+        table = compute(data)
     records = [
         (str(row), str(column), value)
         for row, values in table.iterrows()
@@ -81,4 +90,21 @@ LAGGED_NULL = Study(
     cost=lambda cell: 2 + cell["lags"],
     atol=_ONE_ROUNDING_STEP,
 )
-STUDIES = (TABLES, SUMMARIES, PESARAN_NULL, LAGGED_NULL)
+BEYOND = Study(
+    PAPER_ID,
+    "beyond",
+    [{"result": name} for name in beyond.RESULTS],
+    compute_beyond,
+    design={"draws": beyond.DRAWS},
+    inputs=computations.load_housing,
+)
+ADJUSTMENT = Study(
+    PAPER_ID,
+    "adjustment",
+    [{"truth": truth} for truth in adjustment.TRUTHS],
+    adjustment.estimate_adjustment,
+    replications=300,
+    design=adjustment.DESIGN,
+    atol=1.1e-5,
+)
+STUDIES = (TABLES, SUMMARIES, PESARAN_NULL, LAGGED_NULL, BEYOND, ADJUSTMENT, STRESS.study)

@@ -1,0 +1,149 @@
+"""A mean group or CCE regression on plain arrays, which a simulation can refit to other data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from econrep.panel import estimators
+from econrep.panel.least_squares import UnitFits, deterministic_terms, fit_units, period_means
+from econrep.panel.operators import earlier_periods
+
+
+@dataclass(frozen=True)
+class Average:
+    """A series whose period mean, over the `observed` cells, enters with lags 0 to `lags`.
+
+    `variable` is its position among the model's variables, if it is one of them. The level of a
+    differenced outcome counts as the outcome, since a shock moves both alike.
+    """
+
+    values: np.ndarray
+    observed: np.ndarray
+    lags: int
+    variable: int | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is regressed on what.
+
+    Attributes
+    ----------
+    variables : sequence of numpy.ndarray
+        The outcome and then the regressors, each (..., N, T).
+    complete : numpy.ndarray
+        (N, T): the cells that have all of them.
+    controls : sequence of numpy.ndarray
+        Observed series that all units share, each (1, T).
+    averages : sequence of Average
+        None for the mean group estimator.
+    """
+
+    variables: Sequence[np.ndarray]
+    complete: np.ndarray
+    clock: np.ndarray
+    intercept: bool
+    trend: bool
+    controls: Sequence[np.ndarray]
+    averages: Sequence[Average]
+    pooled: bool
+    jackknife: bool
+
+    def of_units(self, kept: np.ndarray) -> "Model":
+        if kept.all():
+            return self
+        return replace(
+            self,
+            variables=[values[kept] for values in self.variables],
+            complete=self.complete[kept],
+            averages=[
+                replace(one, values=one.values[kept], observed=one.observed[kept])
+                for one in self.averages
+            ],
+        )
+
+    def with_series(self, series: Sequence[np.ndarray]) -> "Model":
+        """The same regression on other data: the variables, then any other averaged series."""
+        k = len(self.variables)
+        others = iter(series[k:])
+        averages = [
+            replace(one, values=next(others) if one.variable is None else series[one.variable])
+            for one in self.averages
+        ]
+        return replace(self, variables=series[:k], averages=averages)
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The complete cells for which every mean, and each of its lags, exists."""
+        used = self.complete
+        for average in self.averages:
+            has_mean = average.observed.sum(axis=0) > 0
+            for k in range(average.lags + 1):
+                earlier = earlier_periods(self.clock, k)
+                used = used & (earlier >= 0) & has_mean[earlier]
+        return used
+
+    def samples(self) -> list[np.ndarray]:
+        """The used cells, and for the jackknife their two halves. The middle goes to the first."""
+        if not self.jackknife:
+            return [self.used]
+        times = self.clock[self.used.any(axis=0)]
+        early = self.clock <= ((times[0] + times[-1]) // 2 if len(times) else 0)
+        return [self.used, self.used & early, self.used & ~early]
+
+    def common_terms(self, shock: np.ndarray | None = None) -> list[np.ndarray]:
+        """The columns that all units share. A `shock` to the outcome moves its current mean."""
+        start = self.clock[self.used.any(axis=0).argmax()]
+        terms = deterministic_terms(self.clock - start + 1, self.intercept, self.trend)
+        terms += self.controls
+        moved = []
+        for average in self.averages:
+            mean = period_means(average.values, average.observed)
+            if shock is not None and average.variable == 0:
+                moved.append(mean + period_means(shock, average.observed))
+            else:
+                terms.append(mean)
+            terms += [mean[..., earlier_periods(self.clock, k + 1)] for k in range(average.lags)]
+        return terms + moved
+
+    def fit(self) -> list[UnitFits]:
+        """Fit each unit, in each of `samples`."""
+        outcome, *own = self.variables
+        common = self.common_terms()
+        return [fit_units(outcome, own, common, cells) for cells in self.samples()]
+
+    def estimate(self, fits: Sequence[UnitFits]) -> estimators.Estimate:
+        """Combine the units. An average has the intercept and the trend before its slopes."""
+        if self.pooled:
+            clustered = not all(part.has_slopes.all() for part in fits)
+            parts = [estimators.pool_units(part, clustered) for part in fits]
+        else:
+            reported = [*range(self.intercept + self.trend), *range(1 - len(self.variables), 0)]
+            parts = [estimators.average_units(p, p.coefficients()[:, reported]) for p in fits]
+        return estimators.jackknife_estimate(*parts) if self.jackknife else parts[0]
+
+    def slopes(self) -> np.ndarray:
+        """The slopes alone, (..., k), for any number of simulated panels."""
+        k = len(self.variables) - 1
+        if self.pooled:
+            parts = [estimators.pooled_slopes(part) for part in self.fit()]
+        else:
+            parts = [part.coefficients()[..., -k:].mean(axis=-2) for part in self.fit()]
+        return estimators.jackknifed(*parts) if self.jackknife else parts[0]
+
+    def deviations(self) -> np.ndarray:
+        """The outcome less the regressors times their one slope vector. The factors stay in."""
+        outcome, *own = self.variables
+        slopes = self.slopes()
+        return outcome - sum(slopes[..., j, None, None] * x for j, x in enumerate(own))
+
+    def resid(self, shock: np.ndarray | None = None) -> np.ndarray:
+        """The residuals, after adding any `shock` (..., N, T) to the outcome."""
+        outcome, *own = self.variables
+        outcome = outcome if shock is None else outcome + shock
+        fits = fit_units(outcome, own, self.common_terms(shock), self.used)
+        if self.pooled:
+            return estimators.pooled_resid(fits, estimators.pooled_slopes(fits))
+        return fits.resid

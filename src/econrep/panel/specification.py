@@ -1,0 +1,236 @@
+"""From a formula, a table and the options of `cce` to a `Model` with names."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.checks import as_floats, check_integer, require_columns
+from econrep.core.design import INTERCEPT, Design, build_design
+from econrep.core.errors import InputError
+from econrep.core.linalg import magnitude
+from econrep.core.panel_index import PanelIndex
+from econrep.panel.grid import check_grid_size
+from econrep.panel.least_squares import COLLINEAR, period_means
+from econrep.panel.model import Average, Model
+from econrep.panel.operators import formula_functions, has_operator, rows_lost_to_gaps
+
+TREND = "trend"
+Means = Sequence[str] | Mapping[str, int] | None
+Grids = tuple[dict[str, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `cce`, or of `mean_group` if not `augmented`."""
+
+    augmented: bool
+    trend: bool
+    jackknife: bool
+    pooled: bool = False
+    drop_units: bool = True
+    mean_lags: int = 0
+    means: Means = None
+    common: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model with all that is needed to report on it.
+
+    Attributes
+    ----------
+    scales : numpy.ndarray
+        The powers of two by which the variables were divided.
+    named_feedback : list of str
+        The regressors whose names show that they hold the outcome's past.
+    lost_to_gaps : int
+        The rows that ``step="observed"`` would add.
+    """
+
+    model: Model
+    formula: str
+    outcome: str
+    slopes: list[str]
+    scales: np.ndarray
+    named_feedback: list[str]
+    keys: PanelIndex
+    drop_units: bool
+    lost_to_gaps: int
+
+
+def specify(formula: str, frame: pd.DataFrame, keys: PanelIndex, options: Options) -> Specification:
+    design = _design(formula, frame, keys)
+    controls, has_controls = _controls(options.common, frame, keys)
+    slopes = [term for term in design.terms if term != INTERCEPT and term not in controls]
+    _check_terms(formula, design.outcome, slopes, options.trend)
+    names, lags = [design.outcome, *slopes], _lags_of_means(options)
+    n_means = sum(k + 1 for k in lags.values()) or len(names) * (1 + options.mean_lags)
+    n_common = design.has_intercept + options.trend + len(controls)
+    check_grid_size(keys, len(names) + n_common + (n_means if options.augmented else 0))
+
+    columns = dict(zip(design.terms, design.x.T, strict=True)) | {design.outcome: design.y}
+    grids, complete = _on_grid({name: columns[name] for name in names}, design.rows, keys)
+    complete &= has_controls
+    scales = np.array([magnitude(grid).item() for grid in grids.values()])
+    variables = [grid / scale for grid, scale in zip(grids.values(), scales, strict=True)]
+    averages = []
+    if options.augmented:
+        _refuse_common_variables(variables, complete, names)
+        averages = _chosen_averages(lags, frame, keys, names, scales[0]) or [
+            Average(values, complete, options.mean_lags, j) for j, values in enumerate(variables)
+        ]
+    model = Model(
+        variables=variables,
+        complete=complete,
+        clock=keys.clock,
+        intercept=design.has_intercept,
+        trend=options.trend,
+        controls=list(controls.values()),
+        averages=averages,
+        pooled=options.pooled,
+        jackknife=options.jackknife,
+    )
+    return Specification(
+        model=model,
+        formula=formula,
+        outcome=design.outcome,
+        slopes=slopes,
+        scales=scales,
+        named_feedback=_lags_of_outcome(design.outcome, slopes, frame),
+        keys=keys,
+        drop_units=options.drop_units,
+        lost_to_gaps=rows_lost_to_gaps(
+            keys,
+            int(model.used.sum()),
+            lambda other: int(specify(formula, frame, other, options).model.used.sum()),
+        ),
+    )
+
+
+def _lags_of_outcome(outcome: str, slopes: list[str], frame: pd.DataFrame) -> list[str]:
+    def mentions(term: str, column: str) -> bool:
+        return column in term and bool(re.search(rf"(?<![\w.]){re.escape(column)}(?![\w(.])", term))
+
+    own = [str(name) for name in frame.columns if mentions(outcome, str(name))]
+    return [t for t in slopes if has_operator(t) and all(mentions(t, name) for name in own)]
+
+
+def _design(formula: str, frame: pd.DataFrame, keys: PanelIndex) -> Design:
+    functions = formula_functions(keys) if has_operator(str(formula)) else None
+    return build_design(formula, frame, functions=functions)
+
+
+def _check_terms(formula: str, outcome: str, slopes: list[str], trend: bool) -> None:
+    if not slopes:
+        raise InputError(f"The formula {formula!r} needs at least one regressor.")
+    if outcome in slopes:
+        raise InputError(f"{outcome!r} is on both sides of {formula!r}; remove or lag it.")
+    if trend and TREND in slopes:
+        raise InputError(f"The formula already has a term {TREND!r}; rename it or set trend=False.")
+
+
+def _on_grid(columns: Mapping[str, np.ndarray], rows: np.ndarray, keys: PanelIndex) -> Grids:
+    """Lay out columns whose values belong to `rows` as (N, T), and mark the cells they fill."""
+    filled = np.zeros((len(keys.units), len(keys.periods)), dtype=bool)
+    cells = keys.unit[rows], keys.period[rows]
+    filled[cells] = True
+    grids = {name: np.zeros(filled.shape) for name in columns}
+    for name, column in columns.items():
+        grids[name][cells] = column
+    return grids, filled
+
+
+def _evaluate(expression: str, frame: pd.DataFrame, keys: PanelIndex) -> Grids:
+    """The columns of one expression, on the rows where it is observed."""
+    if expression.isidentifier():
+        require_columns(frame, [expression])
+    if expression in frame.columns and frame[expression].dtype.kind in "iuf":
+        values = as_floats(frame[expression], expression)
+        rows = np.flatnonzero(~np.isnan(values))
+        if len(rows):
+            return _on_grid({expression: values[rows]}, rows, keys)
+    if expression in frame.columns:
+        expression = f"`{expression}`"
+    design = _design(f"_zero ~ {expression}", frame.assign(_zero=0.0), keys)
+    columns = {t: x for t, x in zip(design.terms, design.x.T, strict=True) if t != INTERCEPT}
+    return _on_grid(columns, design.rows, keys)
+
+
+def _expressions(argument: str, given: Any) -> list[str]:
+    listed = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    if not all(isinstance(item, str) for item in listed):
+        raise InputError(f"{argument} must list columns or expressions, such as ['y', 'log(x)'].")
+    return listed
+
+
+def _lags_of_means(options: Options) -> dict[str, int]:
+    if options.means is None:
+        return {}
+    expressions = _expressions("means", options.means)
+    if not expressions:
+        raise InputError("means is empty. For a regression without means, use mean_group.")
+    if not isinstance(options.means, Mapping):
+        return dict.fromkeys(expressions, options.mean_lags)
+    if options.mean_lags:
+        raise InputError("means already gives each mean its lags; leave out mean_lags.")
+    return {name: check_integer(f"means[{name!r}]", k) for name, k in options.means.items()}
+
+
+def _chosen_averages(
+    lags: Mapping[str, int], frame: pd.DataFrame, keys: PanelIndex, names: list[str], unit: float
+) -> list[Average]:
+    """`unit` is the outcome's scale, which its own mean must share."""
+    positions = {_bare(name): j for j, name in enumerate(names)}
+    if differenced := re.fullmatch(r"diff\((.+?)(,(k=)?\d+)?\)", _bare(names[0])):
+        positions[differenced[1]] = 0
+    averages = []
+    for expression, k in lags.items():
+        grids, observed = _evaluate(expression, frame, keys)
+        for name, grid in grids.items():
+            variable = positions.get(_bare(name))
+            scale = unit if variable == 0 else magnitude(grid)
+            averages.append(Average(grid / scale, observed, k, variable))
+    return averages
+
+
+def _bare(term: str) -> str:
+    return re.sub(r"[\s`]|np\.", "", term)
+
+
+def _controls(common: Sequence[str], frame: pd.DataFrame, keys: PanelIndex) -> Grids:
+    """Each common series as (1, T), and the cells that have them all."""
+    controls, available = {}, np.array(True)
+    for expression in _expressions("common", common):
+        grids, observed = _evaluate(expression, frame, keys)
+        available = available & observed
+        for name, grid in grids.items():
+            values = grid / magnitude(grid)
+            if not _is_common(values, observed):
+                raise InputError(
+                    f"{name!r} differs between units in some period, so it cannot be in common=. "
+                    "Put it in the formula instead."
+                )
+            controls[name] = period_means(values, observed)
+    return controls, available
+
+
+def _is_common(values: np.ndarray, cells: np.ndarray) -> bool:
+    return np.abs(values - period_means(values, cells)).max(where=cells, initial=0) < COLLINEAR
+
+
+def _refuse_common_variables(
+    variables: Sequence[np.ndarray], complete: np.ndarray, names: list[str]
+) -> None:
+    if complete.sum(axis=0).max() < 2:
+        raise InputError("CCE needs several units with complete rows in the same periods.")
+    for name, values in zip(names, variables, strict=True):
+        if _is_common(values, complete):
+            advice = f"To control for it, pass common=[{name!r}]; for a time trend, trend=True."
+            raise InputError(
+                f"{name!r} is common to all units in each period, so CCE cannot tell it from the "
+                f"common factors. {'Choose another outcome.' if name == names[0] else advice}"
+            )

@@ -1,0 +1,163 @@
+"""What we compute from the house prices beyond Millo's tables."""
+
+import numpy as np
+import pandas as pd
+
+from econrep import panel
+from econrep.panel.cadf import Layout
+from econrep.panel.least_squares import fit_units
+from econrep.panel.simulation import batch_size, in_batches, lower_tail
+from econrep.papers.house_prices.computations import (
+    ERROR_CORRECTION,
+    EXTENSIONS,
+    GAP,
+    LAGS,
+    Computation,
+    Housing,
+    three_fits,
+)
+
+DRAWS = 1_999
+
+
+def dependence_after_fits(data: Housing) -> pd.DataFrame:
+    rows = {}
+    for table, formula in {9: "p ~ y", 12: ERROR_CORRECTION}.items():
+        for name, pooled in {"CCEMG": False, "CCEP": True}.items():
+            fit = panel.cce(formula, data.states, pooled=pooled)
+            for pairs, weights in {"all pairs": None, "neighbours": data.weights}.items():
+                test = panel.cd_test(fit, weights=weights, draws=DRAWS).tidy().iloc[0]
+                rows[f"Table {table}, {name}, {pairs}"] = test.drop("mean_correlation")
+    return pd.DataFrame(rows).T
+
+
+def cointegration(data: Housing) -> pd.DataFrame:
+    fits = three_fits("p ~ y", data)
+    tests = {
+        f"{name}, q = {lags}": panel.cips_test(fits[name], lags, draws=DRAWS).tidy().iloc[0]
+        for name in ("CCEMG", "CCEP")
+        for lags in (1, 2)
+    }
+    return pd.DataFrame(tests).T
+
+
+def ratio_bootstrap(data: Housing) -> pd.DataFrame:
+    """Table 11 against nulls that keep the correlation between the states' own shocks."""
+    levels = data.series("u").unstack("year").to_numpy()
+    schemes = {"resampling years": False, "flipping years": True}
+    return pd.DataFrame(
+        {
+            name: {f"q = {lags}": bootstrap_pvalue(levels, lags, flip, DRAWS) for lags in LAGS}
+            for name, flip in schemes.items()
+        }
+    )
+
+
+def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> float:
+    """Impose unit roots by an autoregression in differences, and redraw whole years of shocks."""
+    n, t = levels.shape
+    layout = Layout.of(np.ones((n, t), dtype=bool), np.arange(t), lags, "c")
+    change, *earlier, _ = layout.columns(levels)
+    fits = fit_units(change, earlier, layout.deterministic(), layout.used)
+    memory, years = fits.coefficients()[:, :0:-1], change.shape[1]  # the oldest lag first
+    rng = np.random.default_rng(lags)
+
+    def cips(values: np.ndarray) -> np.ndarray:
+        return layout.average(layout.regress(values, augmented=True).last_tvalue, truncated=False)
+
+    def draw(size: int) -> np.ndarray:
+        if flip:
+            shocks = fits.resid * rng.choice([-1, 1], (size, 1, years))
+        else:
+            shocks = fits.resid[:, rng.integers(years, size=(size, years))].swapaxes(0, 1)
+        start = np.broadcast_to(np.diff(levels, prepend=0)[:, : lags + 1], (size, n, lags + 1))
+        changes = np.concatenate([start, shocks], axis=-1)
+        for s in range(lags + 1, t):
+            changes[..., s] += np.vecdot(memory, changes[..., s - lags : s])
+        return cips(changes.cumsum(axis=-1))
+
+    return lower_tail(in_batches(draw, draws, batch_size(n * t)), float(cips(levels)))
+
+
+def adjustment(data: Housing) -> pd.DataFrame:
+    """The gap's coefficient in Table 12, with the jackknife and with lags of the means."""
+    model = ERROR_CORRECTION, data.states
+    fits = three_fits(ERROR_CORRECTION, data) | {
+        "MG, jackknife": panel.mean_group(*model, jackknife=True),
+        "CCEMG, jackknife": panel.cce(*model, jackknife=True),
+        "CCEP, jackknife": panel.cce(*model, pooled=True, jackknife=True),
+    }
+    fits |= {f"CCEMG, mean_lags={k}": panel.cce(*model, mean_lags=k) for k in (1, 2, 3)}
+    rows = {name: (f.params[GAP], f.bse[GAP], f.half_life(GAP)) for name, f in fits.items()}
+    return pd.DataFrame(rows, ["estimate", "std_error", "half-life"]).T
+
+
+def elasticities(data: Housing) -> pd.DataFrame:
+    states = data.states
+    demeaned = states[["p", "y"]] - states[["p", "y"]].groupby("year").transform("mean")
+    rows = {
+        "MG, year means removed": panel.mean_group("p ~ y", demeaned).tidy().loc["y"],
+        "CCEMG, static": panel.cce("p ~ y", states).tidy().loc["y"],
+    }
+    changes = ["diff(y)", "lag(diff(y))", "lag(diff(y), 2)"]
+    for q in (1, 2, 3):
+        fit = panel.cce(" + ".join(["p ~ y", *changes[:q]]), states, means={"p": 0, "y": 3})
+        rows[f"CS-DL, q = {q}"] = fit.tidy().loc["y"]
+    fit = panel.cce("p ~ lag(p) + lag(p, 2) + y + lag(y)", states, means=["p", "y"], mean_lags=3)
+    effect = fit.long_run(["y", "lag(y)"], ["lag(p)", "lag(p, 2)"], levels=True)
+    rows |= {f"CS-ARDL, {name}": row for name, row in effect.tidy().iterrows()}
+    return pd.DataFrame(rows).T.drop(columns="pvalue")
+
+
+def readings(data: Housing) -> pd.DataFrame:
+    """Three numbers as the appendix's words define them, and as its tables do."""
+    states = data.states
+    lagged = panel.mean_group(ERROR_CORRECTION.replace("diff(y)", "lag(diff(y))"), states)
+    current = panel.mean_group(ERROR_CORRECTION, states)
+    resid = panel.defactor(states["u"], 1).resid
+    rescaled = (resid / resid.groupby("state").transform(by) for by in ("var", "std"))
+    first = panel.mean_group(EXTENSIONS[1], states)
+    rows = {
+        "income growth in Table 12, MG": (lagged.params["lag(diff(y))"], current.params["diff(y)"]),
+        "psi in Table 16, m = 1": tuple(
+            panel.spatial_autoregression(one, data.weights).params["psi"] for one in rescaled
+        ),
+        "intercept of MG1": (first.params["Intercept"], first.bse["lag(g)"]),
+    }
+    return pd.DataFrame(rows, ["following the text", "our reading"]).T
+
+
+def remarks(data: Housing) -> pd.DataFrame:
+    """Single numbers that the appendix quotes."""
+    states, found = data.states, panel.defactor(data.series("u"), 3)
+    values = {
+        "R-squared within states, Table 12, MG": panel.mean_group(
+            ERROR_CORRECTION, states
+        ).rsquared,
+        "correlation of c with price growth": states["c"]
+        .groupby("state")
+        .corr(data.series("diff(p)"))
+        .mean(),
+        "correlation of factor 1 with the mean ratio": found.factors[1].corr(
+            states["u"].groupby("year").mean()
+        ),
+        "three factors removed: all pairs": panel.cd_test(found.resid).mean_correlation,
+        "three factors removed: neighbours": panel.cd_test(
+            found.resid, weights=data.weights
+        ).mean_correlation,
+        "three factors removed: autocorrelation": found.resid.groupby("state")
+        .apply(pd.Series.autocorr)
+        .mean(),
+    }
+    return pd.Series(values).to_frame("value")
+
+
+RESULTS: dict[str, Computation] = {
+    "adjustment": adjustment,
+    "dependence": dependence_after_fits,
+    "cointegration": cointegration,
+    "elasticities": elasticities,
+    "bootstrap": ratio_bootstrap,
+    "readings": readings,
+    "remarks": remarks,
+}
