@@ -1,5 +1,6 @@
 """The panel methods against R's plm and Python's pydcce."""
 
+import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -29,7 +30,22 @@ def outcome(data):
 
 
 def slope(estimator, data, **options):
-    return lambda: estimator("y ~ x", data, "unit", "year", **options).params["x"]
+    def call():
+        with warnings.catch_warnings(action="ignore"):  # mean_group notices the factor
+            return estimator("y ~ x", data, "unit", "year", **options).params["x"]
+
+    return call
+
+
+def dynamic_slope(data):
+    """Chudik and Pesaran's regression, with three lags of the means."""
+
+    def call():
+        with warnings.catch_warnings(action="ignore"):  # of the bias in a short panel
+            fit = panel.cce("y ~ lag(y) + x", data, "unit", "year", means=["y", "x"], mean_lags=3)
+        return fit.params["x"]
+
+    return call
 
 
 def statistic(test, data, **options):
@@ -76,6 +92,15 @@ RACES = [
     ]
     if in_pydcce or peer == "plm"
 ]
+RACES.append(
+    Race(
+        f"`cce`, dynamic, N = 1,000, T = {PERIODS}",
+        "pydcce",
+        20,
+        partial(ours, dynamic_slope, 1_000),
+        partial(pydcce, "DynamicCCE", 1_000),
+    )
+)
 
 
 def on_panel(prepare, holes=0.0):
@@ -85,6 +110,11 @@ def on_panel(prepare, holes=0.0):
 def cips_pvalue(data):
     series = outcome(data)
     return lambda: panel.cips_test(series).pvalue
+
+
+def after_fit(test, data):
+    fit = panel.cce("y ~ x", data, "unit", "year")
+    return lambda: test(fit).pvalue
 
 
 def defactoring(data):
@@ -107,6 +137,10 @@ WORKLOADS = [
         ("`cd_test`, 5% of rows missing", 1_000, on_panel(CD, 0.05)),
         ("CIPS statistic", 1_000, on_panel(CIPS)),
         ("`cips_test` p-value, 10,000 draws", 50, on_panel(cips_pvalue)),
+        ("`cips_test` p-value, many units, 1% missing", 500, on_panel(cips_pvalue, 0.01)),
+        ("`cips_test` of a fit, 10,000 draws", 50, on_panel(partial(after_fit, panel.cips_test))),
+        ("`cd_test` of a fit, 999 draws", 200, on_panel(partial(after_fit, panel.cd_test))),
+        ("`cce`, dynamic", 1_000, on_panel(dynamic_slope)),
         ("`defactor`", 1_000, on_panel(defactoring)),
         ("`spatial_autoregression`", 200, on_panel(spatial_fit)),
     ]

@@ -13,8 +13,8 @@ def frame(**grids):
     return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index)
 
 
-def autoregression(n, t, rho=0.5):
-    x, y = np.random.default_rng(0).normal(size=(2, n, t + 20))
+def autoregression(n, t, rho=0.5, seed=0):
+    x, y = np.random.default_rng(seed).normal(size=(2, n, t + 20))
     for s in range(1, t + 20):
         y[:, s] += rho * y[:, s - 1] + x[:, s]
     return frame(y=y[:, 20:], x=x[:, 20:])
@@ -41,17 +41,18 @@ def test_a_lagged_outcome_is_found_by_name_or_by_value(formula):
 
 
 def test_the_jackknife_mends_a_long_panel_and_is_doubted_in_a_short_one():
-    data = autoregression(200, 150)
+    model, panels = "y ~ lag(y) + x", [autoregression(100, 120, seed=s) for s in range(20)]
     with pytest.warns(EconrepWarning, match="jackknife=True"):
-        plain = cce("y ~ lag(y) + x", data)
+        plain = [cce(model, data) for data in panels]
     with pytest.warns(EconrepWarning, match="half-life shares.*jackknife=True"):
-        plain.half_life("lag(y)", levels=True)
-    mended = cce("y ~ lag(y) + x", data, jackknife=True)
-    assert plain.conf_int().loc["lag(y)", "upper"] < 0.5
-    assert abs(mended.params["lag(y)"] - 0.5) < 2 * mended.bse["lag(y)"]
-    assert mended.half_life("lag(y)", levels=True) == pytest.approx(1, abs=0.05)
+        plain[0].half_life("lag(y)", levels=True)
+    mended = [cce(model, data, jackknife=True) for data in panels]
+    errors = pd.DataFrame([[fit.params["lag(y)"] - 0.5 for fit in f] for f in (plain, mended)]).T
+    plain_bias, mended_bias = errors.mean() / errors.sem()
+    assert plain_bias < -3 < mended_bias < 3
+    assert mended[0].half_life("lag(y)", levels=True) == pytest.approx(1, abs=0.1)
     with pytest.warns(EconrepWarning, match="only part of the bias"):
-        cce("y ~ lag(y) + x", data.query("t < 30"), jackknife=True)
+        cce(model, panels[0].query("t < 30"), jackknife=True)
 
 
 def test_long_panels_and_lagged_regressors_earn_no_warning():

@@ -167,6 +167,11 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
     )
 
 
+def scaled_factors(result: FactorResult) -> pd.DataFrame:
+    """The factors in the units of the series, for a unit with typical loadings."""
+    return result.factors * np.sqrt((result.loadings**2).mean())
+
+
 @noting
 def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     """Regress each unit on an intercept and on the mean of all units, its own value included.

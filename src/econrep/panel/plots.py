@@ -8,7 +8,7 @@ import pandas as pd
 from econrep.core.checks import check_choice
 from econrep.core.escaping import fixed
 from econrep.core.plotting import BLACK, BLUE, DIVERGING, GREY, VERMILION, axes_or_new, literal
-from econrep.panel.factors import FactorResult, LoadingsResult
+from econrep.panel.factors import FactorResult, LoadingsResult, scaled_factors
 from econrep.panel.result import PanelResult
 from econrep.panel.unit_roots import CIPSResult
 
@@ -114,11 +114,6 @@ def plot_loadings(result: LoadingsResult, ax: "Axes | None" = None) -> "Axes":
     """
     height = 1.2 + 0.15 * min(len(result.params), _MAX_LABELS)
     return draw_loadings(result.tidy().sort_values("estimate"), axes_or_new(ax, (6.4, height)))
-
-
-def scaled_factors(result: FactorResult) -> pd.DataFrame:
-    """The factors in the units of the series, for a unit with typical loadings."""
-    return result.factors * np.sqrt((result.loadings**2).mean())
 
 
 def draw_factors(factors: pd.DataFrame, explained: pd.Series, ax: "Axes") -> "Axes":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econrep import datasets, panel
-from econrep.panel.plots import scaled_factors
+from econrep.panel.factors import scaled_factors
 from econrep.panel.result import half_life
 
 BEA_REGIONS = (

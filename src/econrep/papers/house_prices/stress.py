@@ -1,11 +1,12 @@
 """The stress test: slopes, both tests after a fit, and dynamic models. The worlds are ours."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from econrep.core.errors import listening
 from econrep.panel import PanelResult, cd_test, cips_test
@@ -208,11 +209,22 @@ WORLDS = [
         undetectable="The data are those of a world with another slope and an exogenous regressor.",
     ),
     _world("dynamic, T = 30", _DYNAMIC, {"kind": "dynamic", "periods": 30}),
-    _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100}),
+    # The jackknife misses in about 7% of runs here, which 400 runs cannot tell from the limit of 8%.
+    _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100, "multiple": 4}),
     _world("unrelated walks", _CIPS, _WALKS, assumed=True),
     _world("walks, autocorrelated", _CIPS, _WALKS | _AR),
     _world("walks, gaps", _CIPS, _WALKS | {"gaps": True}, assumed=True),
     _world("walks, autocorr., gaps", _CIPS, _WALKS | _AR | {"gaps": True}),
     _world("cointegrated", _CIPS, {"kind": "cointegrated"}),
 ]
-STRESS = StressTest("house_prices", WORLDS, METHODS, samples)
+
+
+class _UnevenStressTest(StressTest):
+    """A world may ask for a `multiple` of the usual replications."""
+
+    def _run(self, job: Job) -> pd.DataFrame:
+        multiple = self.study.design[job.cell["world"]].get("multiple", 1)
+        return super()._run(replace(job, replications=multiple * job.replications))
+
+
+STRESS = _UnevenStressTest("house_prices", WORLDS, METHODS, samples)
