@@ -7,12 +7,14 @@ from econrep.papers.house_prices.stress import STRESS
 from econrep.replication.paper import Exhibit, Paper
 
 _DATA = "Prices, incomes and a model"
-_DEPENDENCE = "States move together"
-_UNIT_ROOTS = "Do the series have unit roots?"
-_ELASTICITY = "The elasticity, with common factors"
-_ADJUSTMENT = "How fast do prices adjust?"
-_NEIGHBOURS = "What the factors leave behind"
+_DEPENDENCE = "Correlations between states"
+_UNIT_ROOTS = "Unit roots"
+_ELASTICITY = "The elasticity"
+_ADJUSTMENT = "Error correction"
+_NEIGHBOURS = "Factors, neighbours and loadings"
 _BEYOND = "Critical values that allow for lags"
+_TESTS = "Testing a fit"
+_SPEED = "How fast do prices adjust?"
 
 # Title, section and printed decimals.
 _MILLO = {
@@ -25,8 +27,8 @@ _MILLO = {
     7: ("CIPS statistics, with an intercept", _UNIT_ROOTS, 2),
     8: ("CIPS statistics, with an intercept and a trend", _UNIT_ROOTS, 2),
     9: ("The income elasticity of real house prices", _ELASTICITY, 2),
-    10: ("Correlation of the price-income ratio within and between eight regions", _ADJUSTMENT, 2),
-    11: ("CIPS statistics of the price-income ratio", _ADJUSTMENT, 2),
+    10: ("Correlation of the price-income ratio within and between eight regions", _DEPENDENCE, 2),
+    11: ("CIPS statistics of the price-income ratio", _UNIT_ROOTS, 2),
     12: ("The error correction model", _ADJUSTMENT, 3),
     13: ("Error correction with borrowing costs and population: MG and CCEMG", _ADJUSTMENT, 3),
     14: ("Error correction with borrowing costs and population: CCEP", _ADJUSTMENT, 3),
@@ -49,7 +51,15 @@ _OURS = [
     ("critical_values", "CIPS critical values by number of lags", _BEYOND, tables.critical_values),
     ("verdicts", "Unit-root verdicts under both critical values", _BEYOND, tables.verdicts),
     ("verdicts_figure", "CIPS statistics against both critical values", _BEYOND, figures.verdicts),
+    ("adjustment_bias", "Table 12's estimators when the truth is known", _SPEED, tables.adjustment),
 ]
+_AFTER_MILLO = {
+    "dependence": ("CD tests that allow for the fit", _TESTS),
+    "cointegration": ("CIPS tests of cointegration that allow for the fit", _TESTS),
+    "bootstrap": ("Bootstrap p-values for Table 11", _TESTS),
+    "adjustment": ("The speed of adjustment, with and without the jackknife", _SPEED),
+    "elasticities": ("Static and long-run elasticities", "The long run"),
+}
 
 PAPER = Paper(
     id=studies.PAPER_ID,
@@ -66,5 +76,9 @@ PAPER = Paper(
             for n, (title, section, digits) in _MILLO.items()
         ),
         *(Exhibit(name, "", title, section, make) for name, title, section, make in _OURS),
+        *(
+            Exhibit(f"beyond_{name}", "", title, section, partial(tables.beyond, name))
+            for name, (title, section) in _AFTER_MILLO.items()
+        ),
     ],
 )

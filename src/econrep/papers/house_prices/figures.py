@@ -20,18 +20,13 @@ _SERIES = {"y": "Real income per head", "p": "Real house prices"}
 _TERMS = {"c": "intercept", "ct": "trend"}
 
 
-def series(store: Store, states: pd.DataFrame | None = None) -> "Figure":
-    """With the downloaded `states`, each is drawn; without them, a band shows their spread."""
+def series(store: Store) -> "Figure":
     national = tables.summary("series", store).rename(index=int)
     figure, axes = panels(2, 3.2, sharey=True)
     for ax, (name, title) in zip(axes, _SERIES.items(), strict=True):
         mean, spread = national[name], national[f"{name} sd"]
-        if states is None:
-            band = mean - spread, mean + spread
-            ax.fill_between(mean.index, *band, color=GREY, alpha=0.3, lw=0, label="± one s.d.")
-        else:
-            paths = states[name].unstack("state")
-            ax.plot(paths - paths.loc[1980], color=GREY, lw=0.5, alpha=0.6)[0].set_label("a state")
+        band = mean - spread, mean + spread
+        ax.fill_between(mean.index, *band, color=GREY, alpha=0.3, lw=0, label="± one s.d.")
         ax.plot(mean, color=BLACK, lw=2, label="mean of the states")
         ax.set(title=title, xlabel="year")
     axes[0].set_ylabel("log change since 1980")

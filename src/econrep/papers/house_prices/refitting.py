@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_frame
+from econrep.core.errors import noting
 from econrep.core.panel_index import panel_index
 from econrep.panel import PanelResult
 from econrep.panel.regression import fit_specification
@@ -28,6 +29,7 @@ def blank_cce(formula: str, observed: np.ndarray) -> Specification:
     return replace(named, scales=np.ones_like(named.scales))
 
 
+@noting
 def refit(named: Specification, series: Sequence[np.ndarray], **options: Any) -> PanelResult:
     """Fit the (N, T) outcome and regressors in `series`, with `options` of the `Model` changed."""
     model = replace(named.model.with_series(series), **options)

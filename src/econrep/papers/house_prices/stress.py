@@ -209,7 +209,7 @@ WORLDS = [
         undetectable="The data are those of a world with another slope and an exogenous regressor.",
     ),
     _world("dynamic, T = 30", _DYNAMIC, {"kind": "dynamic", "periods": 30}),
-    # The jackknife misses in about 7% of runs here, which 400 runs cannot tell from the limit of 8%.
+    # The jackknife misses in about 7% of runs here, which 400 cannot tell from the limit of 8%.
     _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100, "multiple": 4}),
     _world("unrelated walks", _CIPS, _WALKS, assumed=True),
     _world("walks, autocorrelated", _CIPS, _WALKS | _AR),
