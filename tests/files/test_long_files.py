@@ -1,5 +1,6 @@
 """Arrow reads the clean part of a long file, and must never read it otherwise than the rules."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from econrep import read_table
 from econrep.core.errors import listening
 from econrep.files import delimited, plain
-from econrep.files.cells import parse_number
+from econrep.files.cells import MISSING, parse_number
 
 ROWS = 700
 ODD_CELLS = (
@@ -65,6 +66,11 @@ def test_arrow_reads_a_number_as_the_rules_do_or_not_at_all(mark):
                 assert all(parse_number(text, m) == (value[0], "") for m in mark or ".,"), text
                 read += 1
     assert read > 50
+
+
+def test_no_cell_with_a_meaning_is_taken_for_a_word():
+    meant = [*MISSING, "true", "false", "inf", "infinity", "1e-5", "5-", "$5"]
+    assert not [cell for cell in meant if re.match(plain._WORDED, cell)]
 
 
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"quoting": 1}])

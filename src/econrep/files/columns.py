@@ -21,7 +21,7 @@ _CODE = re.compile(r"0\d+|\d{16,}")
 # The commonest cell, and one whose point cannot be separating thousands.
 _POINT_ONLY = re.compile(r"-?\d+\.(?!\d{3}(?!\d))\d+([eE][-+]?\d+)?")
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
-STRAY_SHARE = 0.02
+_STRAY_SHARE = 0.02
 _SAMPLE_ROWS = 1000
 
 
@@ -73,7 +73,7 @@ class Column:
         good, total = self.counts[list(numbers)].sum(), self.counts[self.present].sum()
         if total == 0:
             return bool(self.absent.all())
-        return total - good < good and total - good <= max(1, STRAY_SHARE * total)
+        return total - good < good and total - good <= max(1, _STRAY_SHARE * total)
 
     def truths(self, words: Collection[str]) -> bool:
         return bool(self.present) and all(self.texts[i].casefold() in words for i in self.present)

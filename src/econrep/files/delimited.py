@@ -103,7 +103,7 @@ def text_grid(text: str, delimiter: str | None, names: Sequence[str], header: in
     from_r = bool(quoted) and not any(map(str.isalpha, _R_BARE.sub("", head)))
     tail = None
     if top and head.count('"') % 2 == 0:
-        tail = _clean_rows(text[len(head) :], head.count("\n") + 1, delimiter, from_r)
+        tail = _clean_rows(text.encode(), head, delimiter, from_r)
     return Grid(_rows(text if tail is None else head, delimiter, from_r), tail, delimiter, from_r)
 
 
@@ -173,20 +173,20 @@ def _rows(text: str, delimiter: str, from_r: bool) -> Rows:
     return rows
 
 
-def _clean_rows(text: str, first: int, delimiter: str, from_r: bool) -> pd.DataFrame | None:
-    """The cells as Arrow text, if each line is one row, soundly quoted and as long as the rest."""
-    content, gap = text.encode(), rf"\x{{{ord(delimiter):x}}}"
-    if not text or not delimiter.isascii() or len(content) >= 2**31:
+def _clean_rows(content: bytes, head: str, delimiter: str, from_r: bool) -> pd.DataFrame | None:
+    """The cells after `head`, if each line is one row, soundly quoted and as long as the rest."""
+    start, first, gap = len(head.encode()), head.count("\n") + 1, rf"\x{{{ord(delimiter):x}}}"
+    if not (delimiter.isascii() and start < len(content) < 2**31):
         return None
-    if '"' in text:
+    if content.find(b'"', start) >= 0:
         cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{gap}]*)'
-        if not pc.match_substring_regex(content, rf"^(?:{cell}[\n{gap}])*{cell}$").as_py():
+        if not pc.match_substring_regex(content[start:], rf"^(?:{cell}[\n{gap}])*{cell}$").as_py():
             return None
-    first_cells = next(csv.reader([text[:100_000].partition("\n")[0]], delimiter=delimiter))
-    columns = [str(i) for i in range(len(first_cells))]
+    line = content[start : start + 100_000].partition(b"\n")[0].decode(errors="replace")
+    columns = [str(i) for i, _ in enumerate(next(csv.reader([line], delimiter=delimiter)))]
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(content),
+            pa.py_buffer(content).slice(start),
             pyarrow.csv.ReadOptions(column_names=columns, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(

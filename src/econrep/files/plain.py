@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from econrep.files.cells import is_missing
-from econrep.files.columns import STRAY_SHARE, Column, Convention, whole_if_possible, without_codes
+from econrep.files.columns import Column, Convention, whole_if_possible, without_codes
 
 _SAMPLE_ROWS = 200
-# Neither a number, a truth value nor a spelling of missing: an identifier, a phrase or a date.
-_WORDED = r"^(?:[A-Za-z](?:.*\d|.{8})|\d+[-/:]\d)"
+# No number, truth value, infinity or spelling of missing starts like this.
+_WORDED = r"(?i)^(?:[a-eghj-lo-su-z]|[a-z].*\d|[a-z].{8}|\d+[-/:]\d)"
 
 
 def numbers(cells: pd.Series, missing: Sequence[str], convention: Convention) -> pd.Series | None:
@@ -41,27 +41,29 @@ def _floats(texts: pa.ChunkedArray, mark: str | None) -> np.ndarray | None:
     characters = (chunk.buffers()[2] or b"" for chunk in texts.chunks)
     if any(bytes(part).translate(None, allowed) for part in characters):
         return None
-    length = pc.binary_length(texts)
-    padded = pc.and_(pc.starts_with(texts, "0"), pc.greater(length, 1))
-    if pc.any(pc.ascii_is_decimal(texts.filter(pc.or_(padded, pc.greater(length, 15))))).as_py():
-        return None
     try:
         texts = pc.replace_substring(texts, ",", ".") if mark == "," else texts
-        return texts.cast(pa.float64()).to_numpy()
+        values = texts.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
+    codes = texts.filter(pc.or_(pc.starts_with(texts, "0"), pa.array(values >= 1e15)))
+    is_code = pc.and_(pc.ascii_is_decimal(codes), pc.not_equal(codes, "0"))
+    return None if pc.any(is_code).as_py() else values
 
 
 def labels(cells: pd.Series, missing: Sequence[str], is_text: bool) -> pd.Series | None:
-    if cells.head(_SAMPLE_ROWS).nunique() < _SAMPLE_ROWS / 2:
-        return None  # the rules see each distinct cell once, so they are quicker
-    texts = _without(cells, ["", *missing])
-    if not pc.all(pc.match_substring_regex(texts, "^[!-~](?:[ -~]*[!-~])?$")).as_py():
+    sample, texts = Column(cells.head(_SAMPLE_ROWS), missing), _without(cells, missing)
+    if not sample.present:
+        return None
+    distinct = pc.unique(texts) if len(sample.cells) < _SAMPLE_ROWS / 2 else texts
+    if not pc.all(pc.match_substring_regex(distinct, "^(?:[!-~](?:[ -~]*[!-~])?)?$")).as_py():
         return None
     if not is_text:
-        worded = pc.sum(pc.match_substring_regex(texts, _WORDED)).as_py()
-        if worded <= max(1, STRAY_SHARE * len(texts)):
+        worded = pc.match_substring_regex(distinct, _WORDED)
+        share = pc.sum(worded).as_py() / len(distinct)
+        if not (pc.all(worded).as_py() or (distinct is texts and share > 0.5)):
             return None
+    texts = _without(texts, [""]) if pc.any(pc.equal(distinct, "")).as_py() else texts
     return texts.to_pandas().set_axis(cells.index).rename(cells.name)
 
 
