@@ -1,4 +1,4 @@
-"""Time multiple-inference on the winner alone. It needs SciPy 1.14, so it runs apart."""
+"""Time multiple-inference on one ranked arm. It needs SciPy 1.14, so it runs apart."""
 
 import json
 import statistics
@@ -11,20 +11,20 @@ from multiple_inference.rank_condition import RankCondition
 ALPHA, BETA = 0.05, 0.005
 
 
-def infer(estimates):
+def infer(estimates, rank):
     model = RankCondition(estimates, np.eye(len(estimates)))
-    answer = []
+    arm, answer = int(np.argsort(-estimates)[rank - 1]), []
     for beta in (0, BETA):
         tail = (ALPHA - beta) / (1 - beta) / 2
-        distribution = model.get_marginal_distribution(int(estimates.argmax()), beta=beta)
+        distribution = model.get_marginal_distribution(arm, beta=beta)
         answer.append(distribution.ppf([0.5, tail, 1 - tail]).tolist())
     return answer
 
 
 if __name__ == "__main__":
-    estimates, seconds = np.array(json.load(sys.stdin)["estimates"]), []
+    inputs, seconds = json.load(sys.stdin), []
     for _ in range(4):
         start = time.perf_counter()
-        answer = infer(estimates)
+        answer = infer(np.array(inputs["estimates"]), inputs["rank"])
         seconds.append(time.perf_counter() - start)
     print(json.dumps({"answer": answer, "seconds": statistics.median(seconds[1:])}))

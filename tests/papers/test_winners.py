@@ -1,18 +1,22 @@
 """The studies of inference on winners, against formulas and the individual gifts."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 from econrep import datasets
-from econrep.papers.winners import PAPER, differences, published, studies, tables
+from econrep.papers.winners import PAPER, differences, figures, published, studies, tables
 from econrep.papers.winners.measures import lengths, quantile
-from econrep.replication.store import Store
-from econrep.replication.study import Job, run_job
+from econrep.papers.winners.stress import STRESS, Sample, shrinkage
+from econrep.replication.rerun import rerun
+from econrep.replication.store import Store, StoreError
+from econrep.replication.study import Job
 from econrep.winners import best_arm
+from econrep.winners.procedures import METHODS
 
-pytestmark = pytest.mark.filterwarnings("ignore:Near tie")
+pytestmark = pytest.mark.filterwarnings("ignore:Near tie", "ignore:The outcome is too skewed")
 
 
 def test_conventional_coverage_matches_its_integral():
@@ -39,11 +43,115 @@ def test_stored_coverage_lies_in_its_proven_range():
         assert coverage[methods].mean().between(0.95 - noise, 0.95 / 0.995 + noise).all()
 
 
-def test_pooled_rows_are_what_the_code_computes():
-    cell = {"arms": 10, "delta": 2}
-    fresh = run_job(studies.TOY.run, studies.TOY.job(cell, studies.DRAWS, None))
-    stored = Store().load(studies.TOY).query("arms == 10 and delta == 2")
-    np.testing.assert_allclose(fresh["value"], stored["value"], rtol=1e-8)
+class Corrupted(Store):
+    """The shipped results, with one study's rows changed."""
+
+    def __init__(self, study, change):
+        super().__init__()
+        self.study, self.change = study, change
+
+    def load(self, study):
+        rows = super().load(study)
+        return self.change(rows.copy()) if study is self.study else rows
+
+
+def scaled(factor, pattern):
+    return lambda rows: rows.assign(**rows.filter(regex=pattern) * factor)
+
+
+@pytest.mark.parametrize(
+    ("study", "cell"),
+    [(studies.TOY, {"arms": 10, "delta": 2}), (studies.GIVEN_WINNER, {"arms": 2, "delta": -3})],
+    ids=["toy", "given_winner"],
+)
+def test_a_rerun_at_full_size_checks_the_pooled_rows(study, cell):
+    """The figures are scored on those rows, which a rerun of a few replications never sees."""
+    assert (rerun(study, [cell], studies.DRAWS)["replication"] == -1).sum() == 21
+
+    def spoil(rows):
+        rows.loc[rows["replication"] == -1, "value"] *= 1.001
+        return rows
+
+    rerun(study, [cell], 2, Corrupted(study, spoil))
+    with pytest.raises(StoreError, match="differs from the stored results in 'value'"):
+        rerun(study, [cell], studies.DRAWS, Corrupted(study, spoil))
+
+
+@pytest.mark.parametrize(
+    ("study", "change", "exhibits"),
+    [
+        (studies.TOY, scaled(10, "value"), ["Figure 2", "Figure 3", "Figure 4"]),
+        (studies.TOY, scaled(1.5, "value"), ["Figure 2", "Figure 3", "Figure 4"]),
+        (studies.GIVEN_WINNER, scaled(0.5, "value"), ["Figure 5"]),
+        (studies.ARMS, scaled(10, "mean"), ["Table 7"]),
+        (studies.BOOTSTRAP, scaled(3, "lower|upper|estimate"), ["Table 4", "Table 5"]),
+    ],
+    ids=["toy by 10", "toy by 1.5", "given_winner", "arms", "bootstrap"],
+)
+def test_corrupt_results_differ(study, change, exhibits):
+    card = PAPER.scorecard(Corrupted(study, change))
+    status = card.loc[card["table"].isin(exhibits), "status"]
+    assert (status == "differs").mean() > 0.75
+    assert "explained" not in set(status)
+
+
+@pytest.fixture(scope="module")
+def card():
+    return PAPER.scorecard()
+
+
+def drawn(figure, linestyle_is_empty):
+    """Each line's points, or each set of published circles', without the reference lines."""
+    lines = [line for ax in figure.axes for line in ax.lines if len(line.get_xdata()) > 2]
+    return [
+        line.get_xydata()
+        for line in lines
+        if (line.get_linestyle() == "None") == linestyle_is_empty
+    ]
+
+
+@pytest.mark.parametrize("number", range(1, 6))
+def test_a_figure_plots_the_scored_values(number, card):
+    (exhibit,) = (one for one in PAPER.exhibits if one.source == f"Figure {number}")
+    figure, scored = exhibit.make(Store()), card[card["table"] == exhibit.source]
+    plotted = []
+    for line, circles in zip(drawn(figure, False), drawn(figure, True), strict=True):
+        ours = dict(line)
+        plotted += [(f"Δ = {x:.0f}".replace("-", "−"), y, ours[x]) for x, y in circles]
+    expected = scored[["column", "published", "reproduced"]].itertuples(index=False, name=None)
+    assert sorted(plotted) == sorted(expected)
+    plt.close(figure)
+
+
+def test_the_charity_figures_plot_the_scored_values(card):
+    ours = card.set_index(["table", "column", "row"])["reproduced"].sort_index()
+    figure = figures.charity_coverage(Store())
+    arms = [label.get_text().split()[0] for label in figure.axes[0].get_xticklabels()]
+    for method, line in zip(METHODS, drawn(figure, False), strict=True):
+        np.testing.assert_allclose(line[:, 1], ours["Table 6", method][arms])
+    (ax,) = figures.charity_forest(Store()).axes
+    bars = [line.get_xdata() for line in ax.lines if line.get_linewidth() == 2.4]
+    limits = ours["Table 7"].unstack("column").loc[list(METHODS), ["lower", "upper"]]
+    np.testing.assert_allclose(bars, limits.clip(lower=min(map(min, bars))))
+    plt.close("all")
+
+
+def test_the_default_hybrid_covers_rates_small_arms_and_clusters():
+    """Each kind of world is pooled, since one world's 400 runs have an error of 0.012."""
+    coverage = STRESS.table(Store().load(STRESS.study))["coverage"].xs("hybrid", level="method")
+    kinds = coverage.groupby(coverage.index.str.partition(",").get_level_values(0)).mean()
+    assert (kinds[["highest rate", "36 low rates", "small arms", "few clusters"]] >= 0.93).all()
+    assert (coverage[["lowest rate", "lowest rate, lead"]] >= 0.93).all()
+
+
+def test_shrinkage_is_the_posterior_where_arms_are_many():
+    """With a known prior of variance 4 and noise of variance 1, the posterior is N(0.8 y, 0.8)."""
+    rng = np.random.default_rng(0)
+    truth = 2 * rng.standard_normal(20_000)
+    outcomes = truth[:, None] + 2 * rng.standard_normal((20_000, 4))
+    answer = shrinkage(Sample(outcomes, np.zeros(20_000), 1, False, None))
+    assert answer["length"] == pytest.approx(3.92 * 0.8**0.5, rel=0.02)
+    assert answer["absolute_error"] == pytest.approx(0.8 * outcomes.mean(axis=1).max(), rel=0.02)
 
 
 def test_drawing_given_the_winner_equals_rejection():
@@ -66,11 +174,12 @@ def test_stored_arms_give_the_answer_of_the_individual_gifts(form, reference):
 @pytest.mark.parametrize(("form", "reference"), [("levels", None), ("effects", 0)])
 def test_a_bootstrap_sample_is_analysed_as_its_rows_would_be(form, reference):
     counts = pd.DataFrame(
-        {"arm": np.repeat([0, 1, 2], 2), "amount": [0, 1, 0, 3, 0, 2.5], "count": 20}
+        {"arm": np.repeat([0, 1, 2], 2), "amount": [0, 1, 0, 3, 0, 2.5], "count": 40}
     )
     job = Job({"form": form}, 0, 1, counts)
-    rows = counts.loc[counts.index.repeat(job.rng().multinomial(120, np.full(6, 1 / 6)))]
-    result, draw = best_arm(rows, "amount", "arm", reference), studies.run_bootstrap(job).iloc[0]
+    rows = counts.loc[counts.index.repeat(job.rng().multinomial(240, np.full(6, 1 / 6)))]
+    result = best_arm(rows, "amount", "arm", reference, distribution="normal")
+    draw = studies.run_bootstrap(job).iloc[0]
     assert draw["arm"] == result.winner
     for (method, name), value in result.tidy().stack().dropna().items():
         assert draw[f"{method}_{name}"] == pytest.approx(value, rel=1e-6)
@@ -91,8 +200,13 @@ def test_the_error_of_simulated_numerics_matches_the_delta_method():
     assert found == pytest.approx(np.sqrt(2) * each_end, rel=0.1)
 
 
-def test_every_published_number_is_scored():
-    card = PAPER.scorecard().query("status != 'unavailable'")
+def test_independent_simulations_are_never_exact(card):
+    exact = card.query("status == 'exact' and table not in ('Table 2', 'Table 7')")
+    assert (exact["row"].str.startswith("conventional /") | (exact["column"] == "true mean")).all()
+
+
+def test_every_published_number_is_scored(card):
+    card = card.query("status != 'unavailable'")
     sources = (
         published.published_points,
         published.published_estimates,

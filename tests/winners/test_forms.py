@@ -122,13 +122,22 @@ def test_after_a_tie_the_t_form_gives_its_window():
 
 @pytest.mark.parametrize("reference", [None, 0])
 @pytest.mark.parametrize("crossed", [False, True])
-def test_clustered_errors_are_those_of_statsmodels(crossed, reference):
+def test_clustered_errors_are_the_jackknife_and_for_equal_clusters_statsmodels(crossed, reference):
     data = schools(1, crossed=crossed)
-    options = {"groups": data["school"], "use_correction": False}
+    equal = data.groupby(["arm", "school"]).head(3)
+    options = {"groups": equal["school"], "use_correction": False}
     formula = "y ~ 0 + C(arm)" if reference is None else "y ~ C(arm)"
-    fit = smf.ols(formula, data).fit(cov_type="cluster", cov_kwds=options)
+    fit = smf.ols(formula, equal).fit(cov_type="cluster", cov_kwds=options)
+    arms = best_arm(equal, "y", "arm", reference, cluster="school").arms
+    assert_allclose(arms["std_error"], np.sqrt(6 / 5) * fit.bse.iloc[-len(arms) :])
+
+    def estimates(rows):
+        means = rows.groupby("arm")["y"].mean()
+        return means if reference is None else means[1:] - means[0]
+
+    moves = [estimates(data[data["school"] != s]) - estimates(data) for s in set(data["school"])]
     result = best_arm(data, "y", "arm", reference, cluster="school")
-    assert_allclose(result.arms["std_error"], np.sqrt(6 / 5) * fit.bse.iloc[-len(result.arms) :])
+    assert_allclose(result.arms["std_error"] ** 2, 5 / 6 * np.square(moves).sum(axis=0))
     assert 3 < result.df < 5
     shuffled = best_arm(
         data.sample(frac=1, random_state=0), "y", "arm", reference, cluster="school"

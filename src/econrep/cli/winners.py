@@ -83,6 +83,7 @@ def _delimiter(text: str) -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
+    from econrep.winners.labels import arm_name
 
     # Warnings come first even on failure, since they often name its cause.
     with warnings.catch_warnings(record=True) as caught:
@@ -100,6 +101,8 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.format == "csv":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
+        if arguments.top and not arguments.arms:
+            table = table.rename(index=arm_name, level="arm")
         print(csv_text(table).rstrip("\n"))
     else:
         # A console's code page may lack some of a label's letters.

@@ -218,7 +218,9 @@ def _tie_notes(contest: Contest, chosen: Selection, limits: np.ndarray, beta: fl
                 f"{first}; report the projection interval, which holds however a tie is broken. "
                 "If the estimates were rounded, use more digits."
             )
-    for row in np.flatnonzero((rooms > 0) & (rooms < NEAR_TIE)):
+    # With heavy tails, a larger lead can send the hybrid estimate to the edge of its window.
+    stray = (limits[:, 3, 0] < limits[:, 1, 1]) | (limits[:, 3, 0] > limits[:, 1, 2])
+    for row in np.flatnonzero((rooms > 0) & ((rooms < NEAR_TIE) | stray)):
         (usual, *_, hybrid) = limits[row, :, 2] - limits[row, :, 1]
         arm = chosen.winner[row]
         margin = contest.gaps(arm)[contest.ranking[1:]].min() / chosen.std_error[row]
@@ -227,7 +229,7 @@ def _tie_notes(contest: Contest, chosen: Selection, limits: np.ndarray, beta: fl
             f"Near tie: {first_few(labels[[arm]])} {verb} {rooms[row]:.2g} standard errors. The "
             "corrected estimates are then no forecast, and the conditional interval is very long."
         )
-        if hybrid < usual:
+        if hybrid < usual and rooms[row] < NEAR_TIE:
             warn(
                 f"{near} The hybrid one is pressed against the edge of its window, where "
                 "shortness does not mean precision. Read it beside the projection interval."

@@ -66,7 +66,8 @@ def best_arm(
         Merged ones take their commonest spelling.
     cluster : str, optional
         A column that names groups of dependent rows, such as schools. A cluster may lie in one
-        arm or in several, and each arm needs two or more.
+        arm or in several, and each arm needs two or more. Variances are by the jackknife over
+        clusters, and unequal clusters cost degrees of freedom.
     distribution : {"auto", "normal", "t", "binomial"}
         "auto" is the binomial for outcomes of 0 and 1, t with `cluster` or if an arm has under 200
         rows, and otherwise normal. With a `reference` and 200 rows in every arm, outcomes of 0 and

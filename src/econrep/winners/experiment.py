@@ -21,7 +21,7 @@ from econrep.core.linalg import check_scale
 from econrep.winners.inputs import MAX_ARMS
 from econrep.winners.labels import arm_codes
 
-# Counts beyond this are no longer whole numbers in double precision, once multiplied.
+# The search for a rate stops at about 1e-15.
 _MAX_TRIALS = 10**12
 
 
@@ -38,7 +38,7 @@ class Experiment:
     events : numpy.ndarray or None
         The number of ones, if every outcome is 0 or 1.
     scores : sparse array or None
-        Clusters × arms. Its product with itself is the means' cluster-robust covariance.
+        Clusters × arms. Its product with itself is the means' covariance by the jackknife.
     effective_units : numpy.ndarray
         As many equal clusters as the unequal ones are worth.
     """
@@ -187,9 +187,11 @@ def _clustered(
     totals[np.abs(totals) <= 1e-13 * np.add.reduceat(np.abs(residuals), starts)] = 0.0
     nobs, units = np.bincount(arm, size), np.bincount(arm)
     standard = _ratio(totals, np.sqrt(np.bincount(arm, totals**2) / units)[arm])
-    scale = np.sqrt(units / np.maximum(units - 1, 1)) / nobs
+    # The jackknife: how far the mean moves without each cluster. With equal clusters this is the
+    # usual cluster-robust variance, which with unequal ones is too small.
+    moves = totals / np.maximum(nobs[arm] - size, 1) * np.sqrt(1 - 1 / units[arm])
     rows = np.unique(clusters[starts], return_inverse=True)[1]
-    scores = csc_array((totals * scale[arm], (rows, arm)))
+    scores = csc_array((moves, (rows, arm)))
     return scores, units, nobs**2 / np.bincount(arm, size**2), np.bincount(arm, standard**3) / units
 
 

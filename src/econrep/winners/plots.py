@@ -123,7 +123,8 @@ def _draw_interval(
     for end, edge, arrow, side in ((lower, left, "<", "left"), (upper, right, ">", "right")):
         if end < left if side == "left" else end > right:
             ax.plot(edge, row, arrow, color=colour, ms=7)
-            text = f"  to {end:.3g}  ".replace("-", "−").replace("inf", "∞")
+            number = f"{end:,.0f}" if 100 <= abs(end) < 1e9 else f"{end:.3g}"
+            text = f"  to {number}  ".replace("-", "−").replace("inf", "∞")
             ax.text(edge, row - 0.15, text, ha=side, va="bottom", size="small")
 
 

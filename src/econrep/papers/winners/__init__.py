@@ -4,11 +4,12 @@ from functools import partial
 
 from econrep.papers.winners import differences, figures, tables
 from econrep.papers.winners.scores import scores
+from econrep.papers.winners.stress import STRESS
 from econrep.papers.winners.studies import ARMS, BOOTSTRAP, GIVEN_WINNER, TOY
 from econrep.replication.paper import Exhibit, Paper
 
-_TOY = "Replicating the simulations"
-_CHARITY = "Replicating the charity experiment"
+_TOY = "Figures 1 to 5"
+_CHARITY = "Tables 1 to 7"
 _DIFFERENCES = "Where we differ, and why"
 _BEYOND = "Beyond the paper"
 
@@ -32,28 +33,23 @@ PAPER = Paper(
     id="winners",
     title="Inference on Winners",
     authors="Andrews, Kitagawa and McCloskey",
-    studies=(TOY, GIVEN_WINNER, ARMS, BOOTSTRAP),
+    studies=(TOY, GIVEN_WINNER, ARMS, BOOTSTRAP, STRESS.study),
+    stress=STRESS,
     scores=scores,
     exhibits=(
         *(
             Exhibit(f"figure_{number}", f"Figure {number}", title, _TOY, make)
             for number, (make, title) in enumerate(_FIGURES, 1)
         ),
-        Exhibit(
-            "table_1",
-            "Table 1",
-            "Not reproduced: its contents were not transcribed",
-            _CHARITY,
-            None,
-        ),
+        Exhibit("table_1", "Table 1", "The features of the letters", _CHARITY, tables.legend),
         *(
             Exhibit(f"table_{number}", f"Table {number}", title, _CHARITY, make)
             for number, (make, title) in enumerate(_TABLES, 2)
         ),
         Exhibit(
             "neighbourhoods",
-            "Second application",
-            "Not reproduced: the neighbourhood data were not obtained",
+            "Figures 6 and 7",
+            "Not reproduced: the data of the neighbourhood application were not obtained",
             _DIFFERENCES,
             None,
         ),

@@ -53,7 +53,8 @@ def _methods_figure(
         for method in methods:
             _curve(ax, rows, number, (statistic, arms, method), method, COLOURS[method])
         ax.set_title(f"K = {arms}")
-    axes[0].set_ylabel(in_words(statistic) + ", standard errors" * (statistic != "coverage"))
+    unit = "" if statistic == "coverage" else ", standard errors"
+    axes[0].set_ylabel(in_words(statistic) + unit)
     return _with_legend(figure)
 
 

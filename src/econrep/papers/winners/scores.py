@@ -5,14 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from econrep.papers.winners.differences import one_sided_length, script_length_error, script_spread
+from econrep.papers.winners.differences import one_sided_length, script_length_error, script_shifts
 from econrep.papers.winners.published import (
     published_bootstrap,
     published_estimates,
     published_points,
 )
-from econrep.papers.winners.studies import DRAWS, GIVEN_WINNER, LENGTH_QUANTILES, TOY
+from econrep.papers.winners.studies import ALPHA, DRAWS, GIVEN_WINNER, LENGTH_QUANTILES, TOY
 from econrep.papers.winners.tables import (
     best_four,
     bootstrap_measures,
@@ -21,8 +22,11 @@ from econrep.papers.winners.tables import (
     pooled,
     winner_intervals,
 )
-from econrep.replication.scorecard import Score, unavailable_table
+from econrep.replication.scorecard import Cause, Score, unavailable_table
 from econrep.replication.store import Store
+from econrep.winners import WinnerResult
+from econrep.winners.critical import independent_critical
+from econrep.winners.results import COLUMNS
 
 _ERRORS = 3
 _RULE = "three standard errors of the difference between two simulations"
@@ -32,26 +36,31 @@ _FIGURE_5_DRAWS = 3_000
 _SIMULATED = "the authors simulate the truncated normal distribution from 10,000 fixed draws"
 _ONE_SIDED = "the published line takes the largest error without absolute values"
 _MULTIPLIER = "the published limit uses 1.96 for the normal quantile"
+_SCRIPT_RULE = "three standard deviations of what their numerics give with other random numbers"
+_FLAT = ("conventional", "projection")
 
 
 def scores(store: Store) -> Iterator[Score]:
     yield from _figure_scores(store)
     tables = [*_estimate_scores(store), *_bootstrap_scores(store)]
     yield from sorted(tables, key=lambda score: score.table)
-    yield unavailable_table(
-        "Neighbourhoods", "the second application and its data were not obtained"
-    )
-    yield unavailable_table("Table 1", "its values were not transcribed")
+    for figure in ("Figure 6", "Figure 7"):
+        yield unavailable_table(
+            figure, "the data of the neighbourhood application were not obtained"
+        )
     yield unavailable_table("Supplement", "the supplement was not obtained")
 
 
 def _figure_scores(store: Store) -> Iterator[Score]:
     toy, given = pooled(store, TOY), pooled(store, GIVEN_WINNER)
+    first_of_line: dict[tuple[str, int], str] = {}
     for point in published_points().itertuples():
         statistic = point.statistic.removesuffix("_given_arm1_wins")
         rows, draws = (given, _FIGURE_5_DRAWS) if point.figure == 5 else (toy, DRAWS)
         ours = rows.loc[statistic, point.arms, point.method, point.delta]
         error = ours["std_error"] * np.sqrt(1 + DRAWS / draws)
+        # These lengths involve no data, so each line is one number drawn many times.
+        is_flat = statistic in LENGTH_QUANTILES and point.method in _FLAT
         score = Score(
             f"Figure {point.figure}",
             f"{in_words(statistic) if point.figure == 1 else point.method} / K = {point.arms}",
@@ -60,49 +69,65 @@ def _figure_scores(store: Store) -> Iterator[Score]:
             ours["value"],
             decimals=3,
             tolerance=_ERRORS * error + _READING,
-            rule=f"{_RULE}, plus {_READING} for reading the figure",
+            rule=f"{_RULE}, plus our allowance of {_READING} for reading the figure",
+            source="figure",
+            independent=not is_flat,
         )
+        if is_flat:
+            line = (point.method, point.arms if point.method == "projection" else 0)
+            first = first_of_line.setdefault(line, score.address)
+            score = replace(score, repeats="" if first == score.address else first)
         if score.status == "differs" and statistic in LENGTH_QUANTILES:
             score = replace(score, cause=_length_cause(point, ours["value"], ours["lead"], error))
         yield _noted(score, error)
 
 
-def _length_cause(point: Any, ours: float, lead: float, error: float) -> str:
-    """A cause counts only if it accounts for the size of the gap."""
+def _length_cause(point: Any, ours: float, lead: float, error: float) -> Cause | None:
     if point.method == "conventional":
-        return ""
+        return None
     allowed = _ERRORS * np.hypot(error, script_length_error(point.method, lead, point.arms))
     if point.method != "projection":
-        return _SIMULATED if abs(point.value - ours) <= allowed else ""
-    if abs(point.value - ours) <= allowed:
-        return "the authors simulate their critical values"
-    return _ONE_SIDED if abs(point.value - one_sided_length(point.arms)) <= allowed else ""
+        return Cause(_SIMULATED, ours, allowed, f"{_SCRIPT_RULE}, with both simulations' errors")
+    if point.arms == 2:
+        return Cause("the authors simulate their critical values", ours, allowed, _SCRIPT_RULE)
+    ratio = one_sided_length(point.arms) / (2 * independent_critical(point.arms, [ALPHA]).item())
+    return Cause(_ONE_SIDED, ours * ratio, allowed, _SCRIPT_RULE)
 
 
 def _estimate_scores(store: Store) -> Iterator[Score]:
-    best, intervals = best_four(store), winner_intervals(store)
-    spread = script_spread(charity_result(store))
+    best, intervals, result = best_four(store), winner_intervals(store), charity_result(store)
     for cell in published_estimates().itertuples():
         name = cell.statistic.replace("standard_error", "std_error")
-        method = cell.method.replace("_", ", ")
+        method, column = cell.method.replace("_", ", "), in_words(cell.statistic)
         row, table = (cell.arm, best) if cell.table == 2 else (method, intervals)
-        cause = ""
-        if method == "conventional" and name == "lower":
-            rounded = best.loc[cell.arm, "estimate"] - 1.96 * best.loc[cell.arm, "std_error"]
-            cause = _MULTIPLIER if round(rounded, 2) == cell.value else ""
-        elif (key := (method.removesuffix(", trimmed"), name)) in spread.index:
-            low, high = spread.loc[key].iloc[-2:]
-            cause = _SIMULATED if low <= cell.value <= high else ""
-        ours, column = table.loc[row, name], in_words(cell.statistic)
-        score = Score(f"Table {cell.table}", row, column, cell.value, ours, 2, cause=cause)
-        yield _noted(score, 0.0)
+        # If our best arms are not the paper's, its rows have no counterpart.
+        ours, repeats = table[name].get(row, np.nan), ""
+        if row == "conventional":
+            repeats = f"Table 2: {cell.arm} | {column}"
+        elif (row, name) == ("conditional, trimmed", "upper"):
+            repeats = "Table 7: conditional | upper"
+        cause = _estimate_cause(result, cell.arm, method.removesuffix(", trimmed"), name, ours)
+        address = (f"Table {cell.table}", row, column)
+        yield Score(*address, cell.value, ours, 2, cause=cause, source="paper", repeats=repeats)
+
+
+def _estimate_cause(
+    result: WinnerResult, arm: str, method: str, name: str, ours: float
+) -> Cause | None:
+    if method in ("conditional", "hybrid"):
+        shifts = script_shifts(method, result.lead, len(result.arms))[:, COLUMNS.index(name)]
+        return Cause(_SIMULATED, ours, _ERRORS * result.std_error * shifts.std(), _SCRIPT_RULE)
+    if (method, name) == ("conventional", "lower"):
+        excess = 1.96 + ndtri(ALPHA / 2)
+        return Cause(_MULTIPLIER, ours - excess * result.arms.loc[arm, "std_error"])
+    return None
 
 
 def _bootstrap_scores(store: Store) -> Iterator[Score]:
-    measures = bootstrap_measures(store)
+    measures, in_table_2 = bootstrap_measures(store), set(published_estimates()["arm"])
     for cell in published_bootstrap().itertuples():
         value, std_error = measures.loc[cell.statistic, cell.method, cell.arm]
-        words = in_words(cell.statistic)
+        words, is_mean = in_words(cell.statistic), cell.statistic == "true_mean"
         if cell.table == 3:
             row, column, decimals = cell.arm or "arms that ever win", "", 3 if cell.arm else 0
         elif cell.table == 6:
@@ -111,14 +136,23 @@ def _bootstrap_scores(store: Store) -> Iterator[Score]:
             row, column, decimals = cell.method, words, 2
         error = np.sqrt(2) * std_error
         score = Score(
-            f"Table {cell.table}", row, column, cell.value, value, decimals, _ERRORS * error, _RULE
+            f"Table {cell.table}",
+            row,
+            column,
+            cell.value,
+            value,
+            decimals,
+            tolerance=_ERRORS * error,
+            rule=_RULE,
+            source="paper",
+            repeats=f"Table 2: {row} | estimate" if is_mean and row in in_table_2 else "",
+            independent=not is_mean,
         )
         yield _noted(score, error)
 
 
 def _noted(score: Score, error: float) -> Score:
-    if score.status != "differs":
+    if score.status != "differs" or not error > 0:
         return score
     gap = abs(score.reproduced - score.published)
-    note = f"{gap / error:.1f} standard errors apart" if error > 0 and gap > 0 else "cause unknown"
-    return replace(score, note=note)
+    return replace(score, note=f"{gap / error:.1f} standard errors apart")

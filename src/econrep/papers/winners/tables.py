@@ -1,11 +1,10 @@
 """The tables, from stored results. A form is "levels" or "effects" (against the control group)."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from econrep.core.errors import listening
 from econrep.papers.winners.measures import (
     Measure,
     covers,
@@ -43,9 +42,18 @@ def charity_result(store: Store, form: str = "levels", unbiased: bool = False) -
     estimates, cov = arms["mean"], np.diag(arms["variance"])
     if form == "effects":
         estimates, cov = estimates.iloc[1:] - estimates.iloc[0], cov[1:, 1:] + cov[0, 0]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Near tie")  # the result's own notes repeat it
+    with listening(silent=True):  # the result's own notes tell of the near tie
         return infer_winner(estimates, cov, alpha=ALPHA, beta=BETA, unbiased=unbiased)
+
+
+def legend(_: Store) -> pd.DataFrame:
+    """Table 1, in our words: what the three parts of a letter's label mean."""
+    features = {
+        "match ratio": ["1:1", "2:1", "3:1", ""],
+        "ceiling on the match": ["$25,000", "$50,000", "$100,000", "not stated"],
+        "suggested gift, times the largest earlier one": ["1", "1.25", "1.5", ""],
+    }
+    return pd.DataFrame(features, pd.RangeIndex(1, 5, name="option"))
 
 
 def best_four(store: Store, form: str = "levels") -> pd.DataFrame:
@@ -115,7 +123,7 @@ def estimator_performance(store: Store, form: str = "levels") -> pd.DataFrame:
 
 def interval_performance(store: Store, form: str = "levels") -> pd.DataFrame:
     """Table 5."""
-    trimmed = ["median_length_trimmed"] * (form == "levels")
+    trimmed = ["median_length_trimmed"] if form == "levels" else []
     return _by_method(store, form, ["coverage", *trimmed, "median_length_untrimmed"])
 
 
