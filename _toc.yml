@@ -4,8 +4,8 @@ parts:
   - caption: Overview
     chapters:
       - file: book/introduction
-      - file: book/scorecard
-  - caption: Replications
+      - file: book/where_methods_break
+  - caption: Chapters
     numbered: 2
     chapters:
       - file: book/chapters/moran_lasso
@@ -13,6 +13,15 @@ parts:
       - file: book/chapters/winners
       - file: book/chapters/learned_clusters
       - file: book/chapters/spacetime_lasso
+  - caption: The audit
+    chapters:
+      - file: book/scorecard
+        sections:
+          - file: book/appendix/moran_lasso
+          - file: book/appendix/house_prices
+          - file: book/appendix/winners
+          - file: book/appendix/learned_clusters
+          - file: book/appendix/spacetime_lasso
   - caption: Reference
     chapters:
       - file: book/reference/api
@@ -24,5 +33,9 @@ parts:
           - file: book/reference/api_spacetime
           - file: book/reference/api_data
       - file: book/reference/command_line
+        sections:
+          - file: book/reference/winners_command
+          - file: book/reference/files
       - file: book/reference/data
       - file: book/reference/reproducing
+      - file: book/bibliography
