@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 from econrep.cli import main
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
+from econrep.replication.headline import sentence
 from econrep.replication.rerun import rerun
 from econrep.replication.runner import simulate
 from econrep.replication.scorecard import SOURCES
@@ -32,11 +33,14 @@ def test_first_replications_equal_the_stored_ones(paper_id):
             assert len(rerun(study, spread, replications=2)) > 0
 
 
-def test_replicate_needs_no_download(paper_id, tmp_path, monkeypatch):
+def test_replicate_needs_no_download_and_prints_the_headline(
+    paper_id, tmp_path, monkeypatch, capsys
+):
     monkeypatch.setattr("econrep.datasets.fetch", lambda remote: pytest.fail(remote.name))
     assert main(["replicate", paper_id, "--out", str(tmp_path)]) == 0
     written = {path.stem for path in (tmp_path / paper_id).iterdir() if path.stat().st_size}
     assert written == {exhibit.name for exhibit in load_paper(paper_id).exhibits if exhibit.make}
+    assert sentence(load_paper(paper_id)) in " ".join(capsys.readouterr().out.split())
 
 
 def test_each_number_has_a_source_and_each_gap_a_reason(paper_id):
