@@ -20,6 +20,6 @@ def panel(truth):
 @pytest.fixture
 def fit_to():
     def fit(data, formula="y ~ x1 + x2", **options):
-        return spacetime_lasso(formula, data, "site", "t", **options)
+        return spacetime_lasso(formula, data, "site", "t", **({"starts": 2} | options))
 
     return fit

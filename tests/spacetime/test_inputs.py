@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econrep.spacetime import Penalty, spacetime_lasso
+from econrep import EconrepWarning
+from econrep.core.errors import listening
+from econrep.spacetime import Penalty, fit_moments, plot_network, spacetime_lasso
+
+# Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
 
 
 def same(one, other):
@@ -56,11 +61,11 @@ def test_new_dates_are_counted_in_the_samples_steps(panel, fit_to):
 
 
 def test_missing_cells_and_gaps_are_named(panel, fit_to):
-    with pytest.raises(ValueError, match=r"1 cell .*\('b', 7\).*missing='drop'"):
+    with pytest.raises(ValueError, match=r"1 cell .*\('b', 7\).*'b' \(1\).*missing='em'"):
         fit_to(panel.drop(157))
     with pytest.raises(ValueError, match=r"\('a', 3\)"):
         fit_to(panel.assign(x1=panel["x1"].mask(panel.index == 3)))
-    with pytest.raises(ValueError, match=r"gaps in time, between \(9, 12\)"):
+    with pytest.raises(ValueError, match=r"gaps in time, between \(9, 12\).*step="):
         fit_to(panel[~panel["t"].isin([10, 11])])
 
 
@@ -68,27 +73,85 @@ def test_dropping_forms_no_lag_across_a_gap(panel, fit_to):
     holed = panel.assign(y=panel["y"].mask(panel.index == 70))
     fit = fit_to(holed, missing="drop", lags=2)
     assert (fit.nobs, fit.n_dropped) == (5 * (150 - 2 - 3), 5)
-    same(fit, fit_to(panel[panel["t"] != 70], missing="drop", lags=2))
+    with pytest.warns(EconrepWarning, match="cost 10 rows.*step="):
+        same(fit, fit_to(panel[panel["t"] != 70], missing="drop", lags=2))
     swapped = panel[panel["t"] != 70].assign(t=lambda d: d["t"].where(d["t"] > 70, d["t"] + 500))
-    same(fit, fit_to(swapped, missing="drop", lags=2))
+    same(fit, fit_to(swapped, missing="drop", lags=2, step=1))
 
 
 def test_interpolation_fills_only_what_is_missing(panel, fit_to):
-    holed = panel.assign(y=panel["y"].mask(panel.index.isin([0, 70, 71])))
+    holed = panel.assign(y=panel["y"].mask(panel.index.isin([1, 70, 71])))
     holed.loc[200, "x1"] = np.nan
     holed.loc[holed["t"] == 30, ["y", "x1", "x2"]] = np.nan
     filled = holed.copy()
     for name in ("y", "x1", "x2"):
         by_site = holed.groupby("site")[name]
         filled[name] = by_site.transform(lambda v: v.interpolate(limit_direction="both"))
-    fit = fit_to(holed[holed["t"] != 30], missing="interpolate")
-    assert fit.n_filled == 9
-    same(fit, fit_to(filled))
+    with pytest.warns(EconrepWarning, match="made up 9 cells.*missing='em'"):
+        fit = fit_to(holed[holed["t"] != 30], missing="interpolate", lags=2)
+    assert fit.n_filled == 9 and len(fit.resid) == fit.nobs
+    same(fit, fit_to(filled, lags=2))
+
+
+def test_interpolation_extends_no_series(panel, fit_to):
+    closed = panel[(panel["site"] != "c") | (panel["t"] < 120)]
+    with pytest.warns(EconrepWarning, match="'c' start late or end early, which costs 30 periods"):
+        fit = fit_to(closed, missing="interpolate")
+    same(fit, fit_to(panel[panel["t"] < 120]))
+
+
+def test_a_panel_that_dropping_empties_names_the_costly_sites(panel, fit_to):
+    holed = panel[(panel["site"] != "d") | (panel["t"] % 2 == 0)]
+    with pytest.raises(ValueError, match=r"too short.*'d' \(75\).*missing='em'"):
+        fit_to(holed, missing="drop")
+    assert fit_to(holed, missing="em").n_filled == 75
+
+
+@pytest.mark.parametrize(
+    ("times", "step"),
+    [
+        (1900 + 10 * np.arange(150), 10),
+        (np.arange(150) ** 2, "observed"),
+        (np.array([f"wave {t}" for t in range(150)]), "observed"),
+    ],
+)
+def test_a_step_makes_spaced_times_consecutive(panel, fit_to, times, step):
+    spaced, early = panel.assign(t=times[panel["t"]]), panel["t"] < 147
+    with pytest.raises(ValueError, match='step="observed"'):
+        fit_to(spaced)
+    fit, plain = fit_to(spaced[early], step=step), fit_to(panel[early])
+    same(fit, plain)
+    np.testing.assert_allclose(
+        fit.forecast(data=spaced[~early]), plain.forecast(data=panel[~early])
+    )
+    np.testing.assert_allclose(fit.predict(spaced), plain.predict(panel))
+
+
+def test_polars_frames(panel, fit_to):
+    polars = pytest.importorskip("polars")
+    same(fit_to(polars.from_pandas(panel)), fit_to(panel))
+    y = panel.pivot(index="t", columns="site", values="y")
+    matrices = [y.T @ y / 150, y[1:].T @ y.shift()[1:] / 150]
+    with listening(silent=True):
+        given = fit_moments([polars.from_pandas(matrix) for matrix in matrices], 150)
+        same(given, fit_moments(matrices, 150))
+    coords = polars.DataFrame({"site": list("edcba"), "x": range(5), "y": [0] * 5})
+    assert plot_network(given, coords).collections[-1].get_offsets()[0, 0] == 4
+
+
+def with_site(data, values):
+    return pd.concat([data, data[data["site"] == "a"].assign(site="all", y=values.to_numpy())])
+
+
+def test_a_total_that_was_rounded_gets_a_warning(panel, fit_to):
+    with listening(silent=True) as heard:
+        fit_to(with_site(panel, panel.groupby("t")["y"].sum().round(1)), starts=1, factors=0)
+    assert "'all'" in heard[0] and "almost collinear" in heard[0]
 
 
 def test_forecast_refuses_an_incomplete_last_period(panel, fit_to):
     fit = fit_to(panel.drop(149), "y ~ 1", missing="drop")
-    with pytest.raises(ValueError, match="missing for 'a'"):
+    with pytest.raises(ValueError, match="missing for 'a'.*missing='em'"):
         fit.forecast()
 
 
@@ -113,6 +176,17 @@ def test_forecast_refuses_an_incomplete_last_period(panel, fit_to):
         (lambda d: d, {"cap": 1}, "below 1"),
         (lambda d: d, {"constraint": "none"}, "constraint must be"),
         (lambda d: d, {"starts": 0}, "starts"),
+        (lambda d: with_site(d, d.y[d.site == "b"]), {}, "'all', 'b' are collinear"),
+        (lambda d: with_site(d, d.y[d.site == "b"]).query("t < 15"), {}, "'all', 'b' are coll"),
+        (lambda d: with_site(d, d.groupby("t").y.mean()), {}, "sites 'all', .* collinear"),
+        (lambda d: d, {"factors": 3}, "at most 2"),
+        (lambda d: d, {"factors": "many"}, "'auto', 'free'"),
+        (lambda d: d, {"factors": True}, "whole number"),
+        (lambda d: d[d.t < 20], {"factors": "free"}, "at least 23 periods"),
+        (lambda d: d, {"factors": "free", "variances": "equal"}, "frees the variances"),
+        (lambda d: d, {"variances": "each"}, "variances must be"),
+        (lambda d: d, {"penalty": "cv", "as_published": True, "factors": 1}, "leave out"),
+        (lambda d: d[(d.site != "c") | (d.t < 2)], {"missing": "em"}, "'c' have under 3"),
     ],
 )
 def test_bad_input_is_refused_by_name(panel, fit_to, change, options, message):

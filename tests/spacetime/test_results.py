@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tools.numdiff import approx_hess3
 
+from econrep import EconrepWarning
 from econrep.spacetime import (
     Penalty,
     fit_moments,
@@ -19,13 +20,16 @@ from econrep.spacetime.solver import silently
 
 ML = Penalty()
 
+# Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
+
 
 def wide(data, column):
     return data.pivot(index="t", columns="site", values=column)
 
 
 def test_adaptive_lasso_finds_the_true_links_at_the_lowest_bic(panel, fit_to, truth):
-    fit = fit_to(panel, lags=2)
+    fit = fit_to(panel, lags=2, variances="equal", factors=0)
     np.testing.assert_array_equal(fit.weights > 0, truth[0] > 0)
     parameters = fit.n_links + np.count_nonzero(fit.phi) + 4
     bic = -2 * fit.log_likelihood + np.log(fit.nobs) * parameters
@@ -46,7 +50,7 @@ def test_long_searches_get_a_bar_unless_it_is_turned_off(panel, fit_to, monkeypa
     fit_to(panel, progress=False)
     assert not shown
     fit_to(panel)
-    assert shown == ["starts", "penalties"]
+    assert set(shown) == {"starts", "penalties"}
 
 
 def test_without_links_the_fit_is_least_squares(panel, fit_to):
@@ -171,6 +175,40 @@ def test_simulator_matches_phi_by_label_and_refuses_an_explosion():
         simulate_panel([[0, 0.5], [0.5, 0]], 0.8, [], 20)
     with pytest.raises(ValueError, match="singular"):
         spectral_radius([[0, 1], [1, 0]], 0.1)
+
+
+def test_predict_says_how_many_periods_it_leaves_out(panel, fit_to):
+    fit, holed = fit_to(panel), panel.assign(y=panel["y"].mask(panel.index.isin([5, 200])))
+    with pytest.warns(EconrepWarning, match="2 of 149 periods have no prediction"):
+        assert len(fit.predict(holed)) == 147
+    assert len(fit.predict(holed, missing="em")) == 149
+    pd.testing.assert_frame_equal(fit.predict(panel, missing="em"), fit.predict(panel))
+
+
+@pytest.mark.parametrize("options", [{}, {"penalty": ML}, {"factors": 1}])
+def test_residuals_and_covariances_are_labelled_and_consistent(panel, fit_to, options):
+    fit = fit_to(panel, "y ~ x1 + x2 + C(site)", lags=2, **options)
+    y = panel.set_index(["site", "t"])["y"]
+    np.testing.assert_allclose(fit.fittedvalues + fit.resid, y[fit.resid.index])
+    surprises = (wide(panel, "y") - fit.predict(panel)).dropna()
+    implied = surprises @ (np.eye(5) - fit.weights).T
+    np.testing.assert_allclose(fit.resid.unstack("site"), implied, atol=1e-9)
+    assert (fit.resid**2).mean() == pytest.approx(fit.sigma2, rel=0.01)
+    for result in (fit, fit.refit()):
+        np.testing.assert_allclose(np.diag(result.cov_params()) ** 0.5, result.bse)
+        assert len(result.resid) == result.nobs > result.df_resid
+        assert list(result.summary().notes) == list(result.notes)
+
+
+def test_forecast_intervals_add_up_the_shocks_to_come(panel, fit_to):
+    fit = fit_to(panel, "y ~ 1", factors=0)
+    spread = np.linalg.inv(np.eye(5) - fit.weights)
+    powers = [np.linalg.matrix_power(spread * fit.phi[1].to_numpy(), s) @ spread for s in range(3)]
+    variances = np.cumsum([power**2 @ fit.variances for power in powers], axis=0)
+    bands = fit.forecast_interval(3, alpha=0.1)
+    np.testing.assert_allclose(bands["forecast"].unstack(), fit.forecast(3))
+    margins = (bands["upper"] - bands["forecast"]).unstack()
+    np.testing.assert_allclose(margins, 1.6448536 * variances**0.5, rtol=1e-6)
 
 
 def test_graph_keeps_direction_labels_and_isolated_sites(panel, fit_to):

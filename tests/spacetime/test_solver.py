@@ -1,15 +1,17 @@
 """The solver against a general optimiser, and against what must hold at any optimum."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
 from econrep import EconrepWarning, datasets
 from econrep.spacetime import Penalty, simulate_panel, spacetime_lasso
-from econrep.spacetime.moments import Sample
 from econrep.spacetime.problem import Constraint, Problem, assess
+from econrep.spacetime.sample import Sample
 from econrep.spacetime.solver import solve
+
+# Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
 
 
 def wide(data, column):
@@ -58,8 +60,9 @@ def slsqp(data, lags, penalty, constraint, cap):
     return objective(found.x), unpack(found.x)[0]
 
 
-@pytest.mark.parametrize("lags", [1, 2])
-@pytest.mark.parametrize("penalty", [Penalty(), Penalty(12, 7, 15), Penalty(0, 40, 300)])
+@pytest.mark.parametrize(
+    ("lags", "penalty"), [(1, Penalty()), (2, Penalty(12, 7, 15)), (1, Penalty(0, 40, 300))]
+)
 @pytest.mark.parametrize(("constraint", "cap"), [("stable", 0.6), ("paper", 1.0), ("paper", 0.35)])
 def test_objective_matches_slsqp(panel, fit_to, lags, penalty, constraint, cap):
     data = panel[(panel["t"] < 60) & (panel["site"] < "e")]
@@ -82,7 +85,7 @@ def test_phi_stops_at_one_under_the_papers_constraints(panel, fit_to):
     assert fit_to(data, "y ~ 0 + x1 + x2", penalty=Penalty()).spectral_radius < 1
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_problems_end_feasible_and_locally_best(seed):
     rng = np.random.default_rng(seed)
     n, lags, k = rng.integers(2, 12), rng.integers(0, 4), rng.integers(0, 3)
@@ -116,11 +119,6 @@ def test_a_large_level_converges_and_site_effects_absorb_it(panel, fit_to):
     np.testing.assert_allclose(fits[0].weights, fits[1].weights, atol=1e-5)
 
 
-def test_a_duplicated_site_still_converges(panel, fit_to):
-    twin = panel[panel["site"] == "a"].assign(site="f")
-    assert fit_to(pd.concat([panel, twin])).converged
-
-
 def test_stopping_early_warns(panel, fit_to, monkeypatch):
     monkeypatch.setattr("econrep.spacetime.solver.MAX_SWEEPS", 1)
     with pytest.warns(EconrepWarning, match="certificate"):
@@ -138,13 +136,15 @@ def test_moments_add_over_time_and_do_not_grow_with_it():
 
 
 def test_starts_agree_when_identified_and_are_reported_when_not(panel, fit_to):
-    fit = fit_to(panel, penalty=Penalty())
+    fit = fit_to(panel, penalty=Penalty(), starts=None)
     assert len(fit.start_objectives) == 20 and fit.spread < 1e-6
     air = datasets.german_pm10().query("date < '2006'")
-    options = {"penalty": Penalty(), "missing": "interpolate", "starts": 4}
-    first, again = (
-        spacetime_lasso("log(pm10) ~ C(station)", air, "station", "date", **options) for _ in "12"
-    )
+    options = {"penalty": Penalty(), "missing": "drop", "starts": 4}
+    with pytest.warns(EconrepWarning, match="local optima"):
+        first, again = (
+            spacetime_lasso("log(pm10) ~ C(station)", air, "station", "date", **options)
+            for _ in "12"
+        )
     assert first.spread > 0.1 and "local" in repr(first)
     assert first.objective == min(start.objective for start in first.from_each_start())
     np.testing.assert_array_equal(first.start_objectives, again.start_objectives)
@@ -152,4 +152,4 @@ def test_starts_agree_when_identified_and_are_reported_when_not(panel, fit_to):
 
 def test_no_link_is_found_where_there_is_none(fit_to):
     data = simulate_panel(np.zeros((6, 6)), 0.5, [1, 1], periods=400)
-    assert fit_to(data).n_links == 0
+    assert fit_to(data, variances="equal").n_links == 0

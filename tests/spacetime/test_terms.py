@@ -9,6 +9,9 @@ import pytest
 from econrep.core.errors import EconrepWarning
 from econrep.spacetime import Penalty, spacetime_lasso
 
+# Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
+
 
 @pytest.mark.parametrize("name", ["m²", "class", "a.b"])
 @pytest.mark.parametrize("missing", ["drop", "interpolate"])
@@ -39,6 +42,13 @@ def test_period_effects_equal_dummies_made_by_hand(panel, fit_to, missing):
         np.testing.assert_allclose(
             fit.predict(panel), by_hand.predict(panel.assign(**dummies)), atol=1e-6
         )
+
+
+def test_period_effects_keep_one_variance(panel, fit_to):
+    short = panel[panel.t < 40]
+    assert fit_to(short, "y ~ x1 + C(t)").variances.nunique() == 1
+    with pytest.raises(ValueError, match="period effects"):
+        fit_to(short, "y ~ x1 + C(t)", variances="site")
 
 
 def test_nothing_in_a_dropped_row_matters(panel, fit_to):

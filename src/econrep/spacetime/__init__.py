@@ -4,11 +4,13 @@
 coefficients together, by penalised maximum likelihood, after Nyabuto, Otto and Okhrin (2025).
 """
 
-from econrep.spacetime.estimator import fit_moments, spacetime_lasso
+from econrep.spacetime.estimator import spacetime_lasso
+from econrep.spacetime.from_moments import fit_moments
 from econrep.spacetime.model import simulate_panel, spectral_radius
 from econrep.spacetime.plots import plot_network, plot_path, plot_weights
 from econrep.spacetime.problem import Penalty
-from econrep.spacetime.result import SpacetimeRefit, SpacetimeResult
+from econrep.spacetime.refit import SpacetimeRefit
+from econrep.spacetime.result import SpacetimeResult
 
 __all__ = [
     "Penalty",

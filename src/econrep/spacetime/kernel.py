@@ -32,7 +32,12 @@ def sweep(
     lz: np.ndarray,
     xz: np.ndarray,
     cost: np.ndarray,
-    scale: float,
+    variances: np.ndarray,
+    periods: int,
+    unit: float,
+    precision: np.ndarray,
+    dynamic: np.ndarray,
+    echoes: np.ndarray,
     cap: float,
     capped: int,
     move_gamma: bool,
@@ -43,11 +48,17 @@ def sweep(
     """Minimise over each row of ``theta = [W, phi]`` in turn, in place, by an active-set method.
 
     Row i minimises ``RSS / 2 - scale * log det(I - W) + cost[i] @ theta[i]``, where `scale` is
-    m σ². Its first `capped` entries sum to at most `cap`, and any others are at most 1.
+    `periods` times the site's entry in `variances`. Its first `capped` entries sum to at most
+    `cap`, and any others are at most 1.
 
     `multiplier` is the transpose of the inverse of I - W. `gamma` holds the coefficients of the
-    orthonormal regressors, which are optimised along with each row if `move_gamma`. The top left
-    of `gram` is the outcomes' products; its border, `factor`, `work` and `face` are scratch space.
+    regressors, orthonormal under `unit` times the errors' precision, which are optimised along
+    with each row if `move_gamma`. The top left of `gram` is the outcomes' products; its border,
+    `factor`, `work` and `face` are scratch space.
+
+    Correlated errors add to the cost through `precision`, which is otherwise empty. `dynamic` then
+    holds the products of all outcomes and lags, and `echoes` their products with each site's
+    residual before the regressors.
     """
     n, size = theta.shape
     gradient, slope, change, step, pull, spread = (
@@ -56,6 +67,12 @@ def sweep(
     moving = len(gamma) if move_gamma else 0
     for i in range(n):
         row, cross = theta[i], xz[i]
+        scale, give = periods * variances[i], variances[i] / unit
+        for other in range(len(precision)):
+            if other != i:
+                for j in range(size):
+                    column = j if j < n else (j - n + 1) * n + i
+                    cost[i, j] -= variances[i] * precision[i, other] * echoes[other, column]
         for lag in range(size - n):
             for j in range(size):
                 gram[n + lag, j] = gram[j, n + lag] = lz[i, lag, j]
@@ -73,7 +90,7 @@ def sweep(
         at_cap, arrived, ratio, price = room < _SLACK, False, 1.0, 0.0
 
         for _ in range(20 * size + 100):
-            _gradient(gradient, row, gram, i, cost[i], gamma, cross)
+            _gradient(gradient, row, gram, i, cost[i], gamma, cross, give)
             if arrived:  # at the minimum of a face: free the bound that resists most, or stop
                 entering, worst = -1, 1e-11 * scale + 1e-15 * gram[i, i]
                 for a in range(free):
@@ -91,7 +108,7 @@ def sweep(
                 arrived = False
                 continue
 
-            _extend_cholesky(factor, gram, cross, moving, face, factored, free)
+            _extend_cholesky(factor, gram, cross, give, moving, face, factored, free)
             factored = free
             for a in range(free):
                 j = face[a]
@@ -139,6 +156,11 @@ def sweep(
                 arrived = True
 
         _update_multiplier(multiplier, i, change, ratio)
+        for j in range(size):
+            if change[j] != 0:
+                column = j if j < n else (j - n + 1) * n + i
+                for a in range(len(dynamic)):
+                    echoes[i, a] -= change[j] * dynamic[column, a]
 
 
 @_helper
@@ -150,6 +172,7 @@ def _gradient(
     cost: np.ndarray,
     gamma: np.ndarray,
     cross: np.ndarray,
+    give: float,
 ) -> None:
     """The slope in one row of half the residual sum of squares, plus the cost."""
     for j in range(len(row)):
@@ -160,7 +183,7 @@ def _gradient(
                 out[j] += row[a] * gram[a, j]
     for a in range(len(gamma)):
         for j in range(len(row)):
-            out[j] += gamma[a] * cross[a, j]
+            out[j] += give * gamma[a] * cross[a, j]
 
 
 @_helper
@@ -221,6 +244,7 @@ def _extend_cholesky(
     factor: np.ndarray,
     gram: np.ndarray,
     cross: np.ndarray,
+    give: float,
     moving: int,
     face: np.ndarray,
     first: int,
@@ -231,7 +255,7 @@ def _extend_cholesky(
         for b in range(a + 1):
             total = gram[face[a], face[b]]
             for c in range(moving):
-                total -= cross[c, face[a]] * cross[c, face[b]]
+                total -= give * cross[c, face[a]] * cross[c, face[b]]
             for c in range(b):
                 total -= factor[a, c] * factor[b, c]
             if b < a:

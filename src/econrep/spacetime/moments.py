@@ -1,12 +1,51 @@
 """The sums of products that the likelihood depends on. Past this point nothing grows with T."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from econrep.spacetime.covariance import ErrorModel
+
 # Below this, an eigenvalue of the regressors' scaled products leaves β fewer than four digits.
 _SINGULAR = 5e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The regressors, made orthonormal under some weights on the sites.
+
+    Attributes
+    ----------
+    whitener, root : numpy.ndarray
+        An inverse square root of `xx`, and the matching square root, each (rank, k).
+    xx, xz : numpy.ndarray
+        The weighted products of the regressors, and of the orthonormal ones with each site's z.
+    """
+
+    whitener: np.ndarray
+    root: np.ndarray
+    xx: np.ndarray
+    xz: np.ndarray
+
+    @classmethod
+    def of(cls, xx: np.ndarray, xz: np.ndarray) -> "Whitened":
+        if len(xx) == 0 or (len(xx) == 1 and xx[0, 0] > 0):  # common, and the solver's inner loop
+            root = np.sqrt(xx)
+            return cls(1 / root, root, xx, np.ascontiguousarray(xz / root.diagonal()[:, None]))
+        norms = np.sqrt(np.maximum(xx.diagonal(), 0))
+        norms[norms == 0] = 1
+        values, vectors = np.linalg.eigh(xx / (norms[:, None] * norms))
+        kept = values > _SINGULAR
+        axes, lengths = vectors[:, kept], np.sqrt(values[kept])
+        whitener = (axes / lengths).T / norms
+        return cls(whitener, (axes * lengths).T * norms, xx, np.ascontiguousarray(whitener @ xz))
+
+    def whiten(self, beta: np.ndarray) -> np.ndarray:
+        """The coefficients of the orthonormal regressors that give the same fitted values."""
+        # whitener @ xx is the same matrix, but loses twice the digits to a regressor far from zero.
+        return self.root @ beta
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +62,13 @@ class Moments:
         Each site's lags times its z, (n, P, n + P), and its regressors times its z, (n, k, n + P).
     xx : numpy.ndarray
         Regressors times regressors, summed over sites too, (k, k).
+    model : ErrorModel
+        With a variance for each site it needs `site_xx`, (n, k, k). With factors it needs `joint`:
+        the products of all the outcomes, lags and regressors, in blocks of n.
+    controls : int
+        Series that were projected out, on which each site has its own coefficient.
+    observed : float
+        The share of the sums that rests on data, and not on filled gaps.
     """
 
     periods: int
@@ -30,6 +76,11 @@ class Moments:
     lz: np.ndarray
     xz: np.ndarray
     xx: np.ndarray
+    model: ErrorModel = field(default_factory=ErrorModel)
+    site_xx: Any = None
+    joint: Any = None
+    controls: int = 0
+    observed: float = 1.0
 
     @property
     def sites(self) -> int:
@@ -45,33 +96,68 @@ class Moments:
 
     def __sub__(self, part: "Moments") -> "Moments":
         """Leave out some periods. The lag pairs of the others stay as they were."""
-        sums = (getattr(self, name) - getattr(part, name) for name in ("yy", "lz", "xz", "xx"))
-        return Moments(self.periods - part.periods, *sums)
+        names = ("periods", "yy", "lz", "xz", "xx", "site_xx", "joint")
+        held = (name for name in names if getattr(self, name) is not None)
+        return replace(self, **{name: getattr(self, name) - getattr(part, name) for name in held})
 
     @cached_property
-    def _roots(self) -> tuple[np.ndarray, np.ndarray]:
-        """An inverse square root of `xx`, and the matching square root, each (rank, k)."""
-        norms = np.sqrt(np.maximum(np.diag(self.xx), 0))
-        norms[norms == 0] = 1
-        values, vectors = np.linalg.eigh(self.xx / np.outer(norms, norms))
-        kept = values > _SINGULAR
-        axes, lengths = vectors[:, kept], np.sqrt(values[kept])
-        return (axes / lengths).T / norms, (axes * lengths).T * norms
+    def white(self) -> Whitened:
+        return Whitened.of(self.xx, self.xz)
 
-    @property
-    def whitener(self) -> np.ndarray:
-        """The matrix that makes the regressors orthonormal, (rank, k)."""
-        return self._roots[0]
+    def weighted(self, precision: np.ndarray) -> Whitened:
+        """`white` for generalised least squares, given the errors' precision or its diagonal."""
+        n, k = self.sites, len(self.xx)
+        if not k:
+            return self.white
+        if precision.ndim == 1 and self.model.factors:
+            precision = np.diag(precision)
+        if precision.ndim == 1:
+            xx = precision @ self.site_xx.reshape(n, -1)
+            return Whitened.of(xx.reshape(k, k), precision[:, None, None] * self.xz)
+        with_y, with_lags, with_x = self._between_sites
+        xz = np.empty(self.xz.shape)
+        xz[:, :, :n] = (precision @ with_y).reshape(n, k, n)
+        xz[:, :, n:] = (with_lags @ precision[:, :, None]).reshape(n, k, -1)
+        return Whitened.of((with_x @ precision.ravel()).reshape(k, k), xz)
 
     @cached_property
-    def white_xz(self) -> np.ndarray:
-        """`xz` for the orthonormal regressors."""
-        return np.ascontiguousarray(self.whitener @ self.xz)
+    def _between_sites(self) -> tuple[np.ndarray, ...]:
+        """The regressors' rows of `joint`, laid out so that weighting each part is one product."""
+        n, k, first = self.sites, len(self.xx), 1 + self.lags
+        blocks = self.joint[first * n :].reshape(k, n, first + k, n)
+        return (
+            blocks[:, :, 0].transpose(1, 0, 2).reshape(n, k * n),
+            blocks[:, :, 1:first].transpose(3, 0, 2, 1).reshape(n, k * self.lags, n),
+            blocks[:, :, first:].transpose(0, 2, 1, 3).reshape(k * k, n * n),
+        )
 
-    def whiten(self, beta: np.ndarray) -> np.ndarray:
-        """The coefficients of the orthonormal regressors that give the same fitted values."""
-        # whitener @ xx is the same matrix, but loses twice the digits to a regressor far from zero.
-        return self._roots[1] @ beta
+    @cached_property
+    def dynamic(self) -> np.ndarray:
+        """The part of `joint` that holds outcomes and lags."""
+        size = self.sites * (1 + self.lags)
+        return np.ascontiguousarray(self.joint[:size, :size])
+
+    def combination(self, contrasts: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """The rows that turn the variables of `joint` into each site's residual."""
+        n = self.sites
+        rows = np.zeros((n, 1 + self.lags + len(beta), n))
+        rows[:, 0] = contrasts[:, :n]
+        own = np.einsum("iai->ia", rows)  # a view
+        own[:, 1 : 1 + self.lags], own[:, 1 + self.lags :] = contrasts[:, n:], -beta
+        return rows.reshape(n, -1)
+
+    def residual_sums(
+        self, contrasts: np.ndarray, beta: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals times themselves, and times z: between sites only if there are factors."""
+        if self.model.factors:
+            rows = self.combination(contrasts, beta)
+            products = rows @ self.joint
+            return products @ rows.T, products[:, : len(self.dynamic)]
+        explained = beta @ self.xz
+        products = self.times_z(contrasts) - explained
+        squares = (contrasts * (products - explained)).sum(axis=1)
+        return squares + self.site_xx @ beta @ beta, products
 
     def gram(self, site: int, combinations: np.ndarray) -> np.ndarray:
         """The products of some combinations of one site's z, given as columns."""
@@ -86,36 +172,6 @@ class Moments:
         products[:, :n] += contrasts[:, :n] @ self.yy
         products[:, n:] += (self.lz[:, :, :n] @ contrasts[:, :n, None])[:, :, 0]
         return products
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Outcomes (T, n), regressors (T, n, k), and the `times` that have all their `lags`."""
-
-    y: np.ndarray
-    x: np.ndarray
-    lags: int
-    times: np.ndarray
-
-    @classmethod
-    def unbroken(cls, y: np.ndarray, x: np.ndarray, lags: int = 1) -> "Sample":
-        return cls(y, x, lags, np.arange(lags, len(y)))
-
-    def lagged(self, times: np.ndarray) -> np.ndarray:
-        """Each site's own past at `times`, (len(times), n, P), the latest first."""
-        return self.y[times[:, None] - np.arange(1, self.lags + 1)].transpose(0, 2, 1)
-
-    def moments(self, times: np.ndarray | None = None) -> Moments:
-        times = self.times if times is None else times
-        y, x, past = self.y[times], self.x[times], self.lagged(times)
-        own_past = np.ascontiguousarray(past.transpose(1, 0, 2))
-
-        def with_z(values: np.ndarray) -> np.ndarray:
-            by_site = np.ascontiguousarray(values.transpose(1, 2, 0))
-            return np.concatenate([by_site @ y, by_site @ own_past], axis=2)
-
-        stacked = x.reshape(y.size, x.shape[2])
-        return Moments(len(times), y.T @ y, with_z(past), with_z(x), stacked.T @ stacked)
 
 
 def stationary_moments(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import as_floats, check_number
+from econrep.core.checks import as_floats, check_number, from_polars
 from econrep.core.errors import InputError, first_few
 from econrep.core.plotting import BLACK, BLUE, GREY, SEQUENTIAL, axes_or_new, literal
 from econrep.core.weights import read_weights
@@ -67,7 +67,8 @@ def plot_network(
     result : SpacetimeResult or weights matrix
     coords : pandas.DataFrame
         Indexed by site, with two columns, east then north, or a GeoDataFrame of points. Columns
-        named like ``lon`` and ``lat`` are drawn to scale in either order.
+        named like ``lon`` and ``lat`` are drawn to scale in either order. A polars frame has the
+        sites in a first column.
     directed : bool
         Draw arrows from sender to receiver. By default each pair gets one line for the sum of
         its two weights, which is far better identified than the direction.
@@ -76,13 +77,10 @@ def plot_network(
 
     Examples
     --------
-    >>> from econrep import datasets
-    >>> from econrep.spacetime import plot_network, spacetime_lasso
-    >>> air = datasets.german_pm10()
-    >>> fit = spacetime_lasso(
-    ...     "log(pm10) ~ C(station)", air, "station", "date", missing="drop", starts=1
-    ... )
-    >>> plot_network(fit, datasets.german_pm10_stations()).get_xlabel()
+    >>> import pandas as pd
+    >>> from econrep.spacetime import plot_network
+    >>> places = pd.DataFrame({"lon": [11.6, 13.4], "lat": [48.1, 52.5]})
+    >>> plot_network([[0, 0.4], [0.2, 0]], places).get_xlabel()
     'lon'
     """
     from matplotlib.collections import LineCollection
@@ -150,6 +148,8 @@ def _matrix(result: Any) -> tuple[np.ndarray, pd.Index]:
 
 
 def _places(coords: Any, sites: pd.Index) -> tuple[np.ndarray, list[str]]:
+    if (frame := from_polars(coords)) is not coords:  # it has no index, so a column names the sites
+        coords = frame.set_index(frame.columns[0]) if frame.shape[1:] == (3,) else frame
     if hasattr(coords, "representative_point"):
         points = coords.representative_point()
         axes = ("lon", "lat") if coords.crs and coords.crs.is_geographic else ("x", "y")

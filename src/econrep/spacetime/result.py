@@ -1,56 +1,23 @@
 """What a fit returns: labelled estimates, standard errors, forecasts and the network."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import InputError, counted, warn
-from econrep.core.results import RegressionResult, Result, Summary
-from econrep.spacetime import forecasts
-from econrep.spacetime.dynamics import companion_radius
-from econrep.spacetime.inference import standard_errors
-from econrep.spacetime.layout import Layout
-from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Constraint, Fit, Penalty
-from econrep.spacetime.solver import disagree, solve
-from econrep.spacetime.tuning import Search, on_links
-
-_AFTER_SELECTION = (
-    "Standard errors come from an unpenalised refit and take the selected links, and any binding "
-    "constraint, as known in advance. They overstate the evidence for a weak link."
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """The problem that was solved from several starts, and where each start ended."""
-
-    moments: Moments
-    constraint: Constraint
-    layout: Layout
-    penalty: Penalty
-    fits: Sequence[Fit]
+from econrep.core.errors import InputError
+from econrep.core.results import Result, Summary, Tabulable
+from econrep.spacetime.forecasts import Forecaster
+from econrep.spacetime.problem import Penalty
+from econrep.spacetime.refit import Source, SpacetimeRefit, coefficient_count, refit
+from econrep.spacetime.selection import Estimate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpacetimeRefit(RegressionResult):
-    """Unpenalised estimates of β and of the selected φ and links, with standard errors.
-
-    ``phi1[a]`` is site a's first lag, and ``w[a <- b]`` the effect of b on a. A coefficient that
-    a constraint pins down is left out.
-    """
-
-    def summary(self) -> Summary:
-        facts = {"Observations": self.nobs}
-        return Summary("Spatiotemporal model, refitted", facts, self.tidy(), [_AFTER_SELECTION])
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class SpacetimeResult(Result):
+class SpacetimeResult(Tabulable, Result):
     """A fitted spatiotemporal model.
 
     Attributes
@@ -61,8 +28,12 @@ class SpacetimeResult(Result):
         Each site's coefficients on its own past, (n, lags).
     params : pandas.Series
         β, by term.
+    variances : pandas.Series
+        The variance of each site's error, common shocks included.
+    factors : int or "free"
+        The common shocks in the errors, as given or chosen.
     sigma2, log_likelihood : float
-        The errors' variance, and the Gaussian log likelihood given the first lags.
+        The mean of `variances`, and the Gaussian log likelihood given the first lags.
     objective : float
         The penalties minus the log likelihood. The adaptive Lasso ends with an unpenalised
         refit, so its objective has no penalty in it.
@@ -76,18 +47,25 @@ class SpacetimeResult(Result):
         The most that moving one row could gain per period, to first order. It is zero exactly
         where the Karush-Kuhn-Tucker conditions hold, which does not prove a global optimum.
     converged : bool
-        Whether the certificate fell to 1e-9, or to the rounding error of the data's products.
+        Whether the certificate fell to 1e-9 (with factors, 1e-6), or to the rounding error of the
+        data's products, and EM settled.
     start_objectives : numpy.ndarray
         Where each start ended, the start from zero first. For the adaptive Lasso these belong
-        to its unpenalised first step.
+        to its first step.
     nobs, n_dropped, n_filled : int
-        Sites times periods in the likelihood, rows of the data in incomplete periods that were
-        dropped, and cells that were interpolated.
+        Outcomes in the likelihood, rows of the data in periods that were dropped, and cells that
+        were interpolated or filled by EM.
+    outcome, formula : str
+        A fit to moments has no formula.
+    df_resid : int
+        `nobs` less the coefficients that are not zero.
     """
 
     weights: pd.DataFrame
     phi: pd.DataFrame
     params: pd.Series
+    variances: pd.Series
+    factors: int | str
     sigma2: float
     log_likelihood: float
     objective: float
@@ -100,53 +78,69 @@ class SpacetimeResult(Result):
     nobs: int
     n_dropped: int
     n_filled: int
-    _fit: Fit
-    _trace: Trace
+    outcome: str
+    formula: str | None
+    df_resid: int
+    _estimate: Estimate
+    _source: Source
+    _forecaster: Forecaster
 
     @property
     def n_links(self) -> int:
         """The number of positive weights."""
-        return int(np.count_nonzero(self._fit.weights))
+        return int(np.count_nonzero(self._estimate.final.fit.weights))
 
     @property
     def spread(self) -> float:
         """The worst start's objective minus the best's. Well above zero, there are local optima."""
         return float(np.ptp(self.start_objectives))
 
+    @property
+    def resid(self) -> pd.Series | None:
+        """The errors ε by site and time, given the other sites' current outcomes.
+
+        With EM they are conditional means. A fit to moments has none.
+        """
+        return self._source.resid(self._estimate.final)
+
+    @property
+    def fittedvalues(self) -> pd.Series | None:
+        """The outcome less `resid`. Unlike `predict`, these use the other sites' outcomes."""
+        sample, resid = self._source.sample, self.resid
+        if sample is None or resid is None:
+            return None
+        return self._source.by_cell(sample.y[sample.times], "fitted") - resid.to_numpy()
+
     def from_each_start(self) -> list["SpacetimeResult"]:
         """Return the fits behind `start_objectives`, to see which conclusions they share."""
-        return [labelled(fit, self._trace) for fit in self._trace.fits]
+        first, starts = self._estimate.first, self._estimate.starts
+        penalty = Penalty() if self.path is not None and "bic" in self.path else self.penalty
+        solutions = (replace(first, fit=fit, nll=fit.nll, search=None) for fit in starts)
+        return [labelled(Estimate(one, first, starts), self._source, penalty) for one in solutions]
 
     def refit(self) -> SpacetimeRefit:
         """Refit the selected links and lags, and every regressor, without a penalty.
 
-        The standard errors come from the observed information, for at most 6,000 coefficients.
-        They ignore the selection, so they overstate the evidence for a link that was only just
-        selected, and they rely on independent errors of equal variance.
+        With site variances or factors, the standard errors are a sandwich of each period's
+        scores, and allow for heavy tails. With one variance they come from the observed
+        information, and with EM from that information scaled to the periods observed. All ignore
+        the selection, so they overstate the evidence for a link that was only just selected.
+        There may be at most 6,000 coefficients.
         """
         return self._refit
 
     @cached_property
     def _refit(self) -> SpacetimeRefit:
-        trace, sites = self._trace, self.weights.index
-        problem = on_links(trace.moments, trace.constraint, self._fit.weights, self._fit.phi)
-        fit = solve(problem, self._fit.theta)
-        if not fit.converged:
-            warn("The unpenalised refit stopped short of an optimum; distrust its standard errors.")
-        errors, beta_errors = standard_errors(problem, fit)
-        rows, columns = np.nonzero(errors)
-        order = np.argsort(columns < len(sites), kind="stable")
-        rows, columns, labels, n = rows[order], columns[order], sites.to_list(), len(sites)
-        names = trace.layout.terms + [
-            f"w[{labels[i]} <- {labels[j]}]" if j < n else f"phi{j - n + 1}[{labels[i]}]"
-            for i, j in zip(rows, columns, strict=True)
-        ]
-        return SpacetimeRefit(
-            pd.Series(np.append(fit.beta, fit.theta[rows, columns]), names),
-            pd.Series(np.append(beta_errors, errors[rows, columns]), names),
-            self.nobs,
-            self.n_dropped,
-        )
+        return refit(self._estimate.final, self._source, tuple(self.notes))
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of β in the `refit`."""
+        return self.refit()._covariance(len(self.params))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """β over its standard error, in the `refit`."""
+        return self.refit().tvalues.iloc[: len(self.params)]
 
     @property
     def bse(self) -> pd.Series:
@@ -171,37 +165,26 @@ class SpacetimeResult(Result):
         return table.assign(estimate=self.params.to_numpy())
 
     def summary(self) -> Summary:
-        moments, n = self._trace.moments, len(self.weights)
-        facts = {
+        n, moments = len(self.weights), self._estimate.final.problem.moments
+        facts: dict[str, Any] = {
+            **self._source.layout.key_facts,
             "Sites": n,
             "Periods used": moments.periods,
             "Links": f"{self.n_links:,} of {n * (n - 1):,}",
             "Penalty on links": self.penalty.weights,
-            "Error variance": self.sigma2,
+            "Error variance" if moments.model.plain else "Mean error variance": self.sigma2,
+            "Common factors": self.factors,
             "Spectral radius": self.spectral_radius,
             "Converged": self.converged,
         }
         facts |= {"Rows dropped": self.n_dropped} if self.n_dropped else {}
-        facts |= {"Cells interpolated": self.n_filled} if self.n_filled else {}
-        starts = counted(len(self.start_objectives), "start")
-        notes = [f"All {starts} reached the same optimum."] * (len(self.start_objectives) > 1)
-        if disagree(self._trace.fits, moments):
-            notes = [
-                f"The {starts} ended up to {self.spread:.3g} apart in the objective. With local "
-                "optima, read W + W' and not the direction of a link."
-            ]
-        if moments.periods < n:
-            notes.append("With fewer periods than sites, the error variance is understated.")
-        if self.penalty.regressors:
-            notes.append(
-                "The estimates are shrunk, but the p-values and intervals are the refit's."
-            )
+        filled = "Cells filled by EM" if self._estimate.final.gaps else "Cells interpolated"
+        facts |= {filled: self.n_filled} if self.n_filled else {}
         try:
-            table, note = self.tidy(), _AFTER_SELECTION
+            table = self.tidy()
         except InputError as error:
-            table, note = self.params.to_frame("estimate"), f"No standard errors. {error}"
-        shown = (table, [*notes, note]) if len(table) else (None, notes)
-        return Summary("Spatiotemporal Lasso", facts, *shown)
+            table, facts["No standard errors"] = self.params.to_frame("estimate"), str(error)
+        return Summary("Spatiotemporal Lasso", facts, table if len(table) else None, self.notes)
 
     def forecast(
         self,
@@ -211,6 +194,8 @@ class SpacetimeResult(Result):
         history: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """Forecast every site from the end of the sample, each period from the last forecast.
+
+        After a fit that filled gaps, a missing last reading is inferred from the other sites.
 
         Parameters
         ----------
@@ -238,15 +223,40 @@ class SpacetimeResult(Result):
         >>> fit.forecast(data=panel[panel.t >= 100]).index.to_list()
         [100, 101, 102]
         """
-        return forecasts.ahead(self._fit, self._trace.layout, steps, data, history)
+        return self._forecaster.ahead(steps, data, history)
 
-    def predict(self, data: pd.DataFrame) -> pd.DataFrame:
+    def forecast_interval(
+        self,
+        steps: int | None = None,
+        data: pd.DataFrame | None = None,
+        *,
+        history: pd.DataFrame | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return `forecast` with normal intervals of level 1 - `alpha`, by period and site.
+
+        They allow for the errors to come and for missing last readings, and take the coefficients
+        as known. The columns are ``forecast``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from econrep.spacetime import simulate_panel, spacetime_lasso
+        >>> panel = simulate_panel([[0, 0.4], [0, 0]], phi=0.3, params=[], periods=500)
+        >>> spacetime_lasso("y ~ 1", panel, "site", "t").forecast_interval(3).shape
+        (6, 3)
+        """
+        return self._forecaster.interval(steps, data, history, alpha)
+
+    def predict(self, data: pd.DataFrame, *, missing: str | None = None) -> pd.DataFrame:
         """Forecast each period of a panel one step ahead, from the outcomes observed before it.
 
-        Returns a column for each site, and a row for each period that has its regressors and a
-        complete past. No site's outcome in the same period is used.
+        Returns a column for each site. No site's outcome in the same period is used.
+
+        With ``missing="em"``, the default after such a fit, every period but the first lags has a
+        row: earlier gaps are inferred from what was known by then, and a missing regressor has
+        its average effect. With "drop", a period needs its regressors and a complete past.
         """
-        return forecasts.one_step(self._fit, self._trace.layout, data)
+        return self._forecaster.one_step(data, missing)
 
     def to_graph(self) -> Any:
         """Return W as a ``libpysal.graph.Graph``, in which each focal site receives.
@@ -261,31 +271,41 @@ class SpacetimeResult(Result):
         from libpysal.graph import Graph
 
         # A Graph marks a site that receives nothing by a link of weight zero to itself.
-        weights, sites = self._fit.weights, self.weights.index
+        weights, sites = self.weights.to_numpy(), self.weights.index
         rows, columns = np.nonzero((weights > 0) | np.diag(~weights.any(axis=1)))
         return Graph.from_arrays(sites[rows], sites[columns], weights[rows, columns])
 
 
-def labelled(fit: Fit, trace: Trace, search: Search | None = None) -> SpacetimeResult:
-    layout = trace.layout
+def labelled(
+    estimate: Estimate, source: Source, penalty: Penalty, notes: Sequence[str] = ()
+) -> SpacetimeResult:
+    """`penalty` stands if the estimate did not search for one."""
+    solution, layout = estimate.final, source.layout
+    fit, search, system, sites = solution.fit, solution.search, solution.system, layout.sites
+    lags, nobs = pd.RangeIndex(1, len(system.lags) + 1, name="lag"), source.nobs(solution)
     return SpacetimeResult(
-        weights=pd.DataFrame(fit.weights, layout.sites, layout.sites, copy=True),
-        phi=pd.DataFrame(
-            fit.phi, layout.sites, pd.RangeIndex(1, trace.moments.lags + 1, name="lag"), copy=True
-        ),
-        params=pd.Series(fit.beta, layout.terms, copy=True),
+        weights=pd.DataFrame(fit.weights, sites, sites, copy=True),
+        phi=pd.DataFrame(fit.phi, sites, lags, copy=True),
+        params=source.params(solution),
+        variances=pd.Series(system.covariance.diagonal(), sites, name="variance", copy=True),
+        factors=solution.problem.moments.model.factors,
         sigma2=fit.sigma2,
-        log_likelihood=-fit.nll,
-        objective=fit.objective,
-        penalty=search.penalty if search else trace.penalty,
+        log_likelihood=-solution.nll,
+        objective=fit.objective + (solution.nll - fit.nll),
+        penalty=search.penalty if search else penalty,
         path=pd.DataFrame(search.path) if search else None,
-        spectral_radius=companion_radius(fit.multiplier, fit.phi),
+        spectral_radius=system.radius,
         certificate=fit.certificate,
         converged=fit.converged,
-        start_objectives=np.array([start.objective for start in trace.fits]),
-        nobs=trace.moments.nobs,
+        start_objectives=np.array([start.objective for start in estimate.starts]),
+        nobs=nobs,
         n_dropped=layout.n_dropped,
         n_filled=layout.n_filled,
-        _fit=fit,
-        _trace=trace,
+        outcome=layout.outcome_name,
+        formula=layout.formula,
+        df_resid=nobs - coefficient_count(solution),
+        notes=tuple(notes),
+        _estimate=estimate,
+        _source=source,
+        _forecaster=Forecaster(system, layout, source.sample, source.levels),
     )

@@ -6,16 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from econrep.spacetime.covariance import LEAST_OWN_SHARE
 from econrep.spacetime.moments import Moments
 from econrep.spacetime.problem import Fit, Problem, assess
 
 TOLERANCE = 1e-9
+# Factors leave flat valleys, along which the last digits cost much and change nothing.
+FACTOR_TOLERANCE = 1e-6
 MAX_SWEEPS = 5_000
 # Two starts whose objectives differ by less than this, per observation, found the same optimum.
 SAME_OPTIMUM = 1e-8
+# With site variances or factors a sweep costs more, so starts are only taken far enough to compare.
+ROUGH_TOLERANCE, _ROUGHLY_SAME = 1e-4, 2e-5
 _FEW_STARTS, _MANY_STARTS = 4, 20
 _HISTORY = 6
 _STEP_LENGTHS = (1, 0.3, 0.1, 0.02, 0.004)
+_NOTHING = np.empty((0, 0))
 
 Track = Callable[[Sequence[Any], str], Iterable[Any]]
 """Wraps the steps of a search, given with their description, in a progress bar."""
@@ -25,17 +31,30 @@ def silently(steps: Sequence[Any], description: str) -> Iterable[Any]:
     return steps
 
 
-def solve(problem: Problem, start: np.ndarray | None = None, tolerance: float = TOLERANCE) -> Fit:
+def with_bar(steps: Sequence[Any], description: str) -> Iterable[Any]:
+    from tqdm import tqdm
+
+    return tqdm(steps, description, delay=3, leave=False)
+
+
+def solve(
+    problem: Problem, start: Fit | np.ndarray | None = None, tolerance: float = TOLERANCE
+) -> Fit:
     """Descend from `start`, or from zero, until the certificate is below `tolerance`."""
-    moments = problem.moments
-    fit = assess(
-        problem, np.zeros(problem.cost.shape) if start is None else problem.feasible(start)
-    )
+    moments, previous = problem.moments, None
+    if isinstance(start, Fit):
+        if not moments.model.plain:  # its moments may be others
+            previous = replace(start, white=moments.weighted(start.errors.precision))
+        start = start.theta
+    theta = np.zeros(problem.cost.shape) if start is None else problem.feasible(start)
+    fit = assess(problem, theta, previous)
+    tolerance = max(tolerance, FACTOR_TOLERANCE) if moments.model.factors else tolerance
     # Sums of products cannot resolve a slope finer than their own rounding.
-    rounding = 1e-14 * moments.yy.max() / moments.periods
+    rounding = 1e-14 * moments.yy.diagonal() / moments.periods
     trail: list[Fit] = []
     for sweeps in range(MAX_SWEEPS + 1):
-        converged = bool(fit.certificate <= max(tolerance, rounding / fit.sigma2))
+        floor = (rounding / fit.errors.given_the_others).max()
+        converged = bool(fit.certificate <= max(tolerance, floor))
         if converged or sweeps == MAX_SWEEPS:
             break
         trail.append(fit)
@@ -48,32 +67,43 @@ def solve(problem: Problem, start: np.ndarray | None = None, tolerance: float = 
 
 
 def solve_from_many(
-    problem: Problem, starts: int | None, seed: int, track: Track = silently
+    problem: Problem, first: Fit, starts: int | None, seed: int, track: Track = silently
 ) -> list[Fit]:
-    """Solve from zero and then from random points. None means a few, and many if those disagree."""
+    """Add solutions from random points to `first`. None means a few, and many if those disagree."""
     rng = np.random.default_rng(seed)
     n, size = problem.cost.shape
-    enough = max(_FEW_STARTS, 100 // n)  # small problems can afford more
-    fits = [solve(problem)]
+    plain = problem.moments.model.plain
+    # Small problems can afford more, as can the paper's model.
+    enough = max(_FEW_STARTS, (100 if plain else 40) // n)
+    needed, tolerance = (enough, TOLERANCE) if plain else (enough / 2, ROUGH_TOLERANCE)
+    fits, budget = [first], 0.99 * min(problem.constraint.cap, 1) * problem.units
     for _ in track(range((starts or _MANY_STARTS) - 1), "starts"):
-        if starts is None and len(fits) == enough and not disagree(fits, problem.moments):
+        if starts is None and len(fits) == enough and at_the_best(fits, problem.moments) >= needed:
             break
         if starts is None and sum(not fit.converged for fit in fits) > 1:
             break  # the rest would be as slow, and fail too
         # Most of each row's budget falls on a few entries; the spare one keeps the row inside.
         shares = rng.dirichlet(np.full(size + 1, 0.1), n)[:, :size]
         shares[shares < 0.02] = 0  # clearing them one by one would cost more than the fit
-        fits.append(solve(problem, 0.99 * problem.constraint.cap * shares))
+        fits.append(solve(problem, budget * shares, tolerance))
     return fits
 
 
-def disagree(fits: Sequence[Fit], moments: Moments) -> bool:
-    return bool(np.ptp([fit.objective for fit in fits]) > SAME_OPTIMUM * moments.nobs)
+def _same_optimum(moments: Moments) -> float:
+    return moments.nobs * (SAME_OPTIMUM if moments.model.plain else _ROUGHLY_SAME)
+
+
+def at_the_best(fits: Sequence[Fit], moments: Moments) -> int:
+    """How many of the fits reached the lowest optimum."""
+    objectives = np.array([fit.objective for fit in fits])
+    return int((objectives <= objectives.min() + _same_optimum(moments)).sum())
 
 
 def best_of(fits: Sequence[Fit], moments: Moments) -> Fit:
     """The first fit at the lowest optimum, so that rounding does not pick among equals."""
-    lowest = min(fit.objective for fit in fits) + 1e-3 * SAME_OPTIMUM * moments.nobs
+    lowest = min(fit.objective for fit in fits) + _same_optimum(moments) * (
+        1e-3 if moments.model.plain else 1
+    )
     return next(fit for fit in fits if fit.objective <= lowest)
 
 
@@ -82,17 +112,24 @@ def _sweep(problem: Problem, fit: Fit, held: np.ndarray | None = None) -> Fit:
     from econrep.spacetime.kernel import sweep
 
     moments, (n, size) = problem.moments, fit.theta.shape
-    theta, gram = fit.theta.copy(), np.empty((size, size))
+    theta, gram, variances = fit.theta.copy(), np.empty((size, size)), fit.errors.given_the_others
     gram[:n, :n] = moments.yy
+    coupling = _NOTHING, _NOTHING, _NOTHING
+    if moments.model.factors:
+        echoes = moments.combination(problem.identity - theta, np.empty(0)) @ moments.dynamic
+        coupling = fit.errors.precision, moments.dynamic, echoes
     sweep(
         theta,
         fit.multiplier.T.copy(),
-        moments.whiten(fit.beta) if held is None else held,
+        fit.gamma.copy() if held is None else held,
         gram,
         moments.lz,
-        moments.white_xz,
-        fit.sigma2 * problem.cost,
-        moments.periods * fit.sigma2,
+        fit.white.xz,
+        variances[:, None] * problem.cost,
+        variances,
+        moments.periods,
+        _unit(moments, fit),
+        *coupling,
         problem.constraint.cap,
         problem.constraint.capped(moments),
         held is None and problem.beta_penalty == 0,
@@ -103,22 +140,41 @@ def _sweep(problem: Problem, fit: Fit, held: np.ndarray | None = None) -> Fit:
     return assess(problem, theta, fit)
 
 
+def _unit(moments: Moments, fit: Fit) -> float:
+    """The weights behind ``fit.white``, over the errors' precision."""
+    return float(fit.errors.own[0]) if moments.model.plain else 1.0
+
+
 def _first_no_worse(problem: Problem, fit: Fit, trials: Iterable[Fit]) -> Fit:
-    limit = fit.objective + 1e-15 * problem.moments.yy.trace() / fit.sigma2
+    sizes = problem.moments.yy.diagonal() / fit.errors.given_the_others
+    limit = fit.objective + 1e-15 * sizes.sum()
     return next((trial for trial in trials if trial.objective < limit), fit)
 
 
 def _extrapolate(problem: Problem, trail: list[Fit]) -> Fit:
     """Anderson's jump along the valley that barely identified directions of links leave."""
+
+    def position(fit: Fit) -> np.ndarray:
+        shares = fit.errors.next_shares
+        return np.append(fit.theta / problem.units, [] if shares is None else shares)
+
     last = trail[-1]
-    moves = np.diff([fit.theta.ravel() for fit in trail], axis=0)
+    moves = np.diff([position(fit) for fit in trail], axis=0)
     mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-10)[0]
     jump = -(mix @ moves[1:])
     # Near a saddle the jump points back towards it; the way down is then straight on.
-    jump = (jump if jump @ moves[-1] > 0 else 4 * moves[-3:].sum(axis=0)).reshape(last.theta.shape)
-    jump[last.theta == 0] = 0
-    points = (problem.feasible(last.theta + length * jump) for length in _STEP_LENGTHS)
-    return _first_no_worse(problem, last, (assess(problem, theta, last) for theta in points))
+    jump = jump if jump @ moves[-1] > 0 else 4 * moves[-3:].sum(axis=0)
+    in_theta, in_shares = np.split(jump, [last.theta.size])
+    in_theta = in_theta.reshape(last.theta.shape) * problem.units * (last.theta != 0)
+
+    def landing(length: float) -> Fit:
+        guide = last
+        if last.errors.next_shares is not None:
+            shares = np.clip(last.errors.next_shares + length * in_shares, LEAST_OWN_SHARE, 1)
+            guide = replace(last, errors=replace(last.errors, next_shares=shares))
+        return assess(problem, problem.feasible(last.theta + length * in_theta), guide)
+
+    return _first_no_worse(problem, last, map(landing, _STEP_LENGTHS))
 
 
 def _shift_level(problem: Problem, fit: Fit) -> Fit:
@@ -128,20 +184,23 @@ def _shift_level(problem: Problem, fit: Fit) -> Fit:
     which one row at a time takes thousands of sweeps to do.
     """
     moments = problem.moments
-    explained = np.einsum("iki->k", moments.white_xz[:, :, : moments.sites])
-    if explained @ explained < 0.9 * moments.yy.trace():
+    explained = np.einsum("iki->k", fit.white.xz[:, :, : moments.sites])
+    weights = _unit(moments, fit) / fit.errors.given_the_others
+    if explained @ explained < 0.9 * weights @ moments.yy.diagonal():
         return fit
-    before = moments.whiten(fit.beta)
-    fit = _sweep(problem, fit, before)
+    beta = fit.beta
+    fit = _sweep(problem, fit, fit.white.whiten(beta))
+    white, weights = fit.white, _unit(moments, fit) / fit.errors.given_the_others
+    before = white.whiten(beta)
     curvature = np.eye(len(before))
-    for site, (row, cross) in enumerate(zip(fit.theta, moments.white_xz, strict=True)):
+    for site, (row, cross) in enumerate(zip(fit.theta, white.xz, strict=True)):
         moves = problem.free_directions(row)
-        absorbed = cross @ moves
-        curvature -= absorbed @ np.linalg.pinv(moments.gram(site, moves), 1e-15) @ absorbed.T
+        absorbed, gram = cross @ moves, weights[site] * moments.gram(site, moves)
+        curvature -= absorbed @ np.linalg.pinv(gram, 1e-15) @ absorbed.T
     # A penalised coefficient at zero stays there.
     basis = np.eye(len(fit.beta))[:, (fit.beta != 0) | (problem.beta_penalty == 0)]
-    basis = np.linalg.qr(moments.whiten(basis))[0]
-    pull = basis.T @ (moments.whiten(fit.beta) - before)
+    basis = np.linalg.qr(white.whiten(basis))[0]
+    pull = basis.T @ (fit.gamma - before)
     step = basis @ np.linalg.lstsq(basis.T @ curvature @ basis, pull)[0]
     trials = (_sweep(problem, fit, before + length * step) for length in _STEP_LENGTHS)
     return _first_no_worse(problem, fit, trials)

@@ -2,6 +2,7 @@
 
 from econrep.papers.spacetime_lasso import figures, germany, tables
 from econrep.papers.spacetime_lasso.scores import scores
+from econrep.papers.spacetime_lasso.stress import STRESS
 from econrep.papers.spacetime_lasso.studies import MONTE_CARLO, RECOVERY, TUNED_FIT
 from econrep.replication.paper import Exhibit, Paper
 
@@ -12,7 +13,8 @@ PAPER = Paper(
     id="spacetime_lasso",
     title="Estimation of Spatial and Temporal Autoregressive Effects using LASSO",
     authors="Nyabuto, Otto and Okhrin",
-    studies=[MONTE_CARLO, TUNED_FIT, RECOVERY],
+    studies=[MONTE_CARLO, TUNED_FIT, RECOVERY, STRESS.study],
+    stress=STRESS,
     scores=scores,
     exhibits=[
         Exhibit(

@@ -1,14 +1,14 @@
 """The Bavarian PM10 panel, through moments reconstructed from the authors' printed VAR(1)."""
 
-import warnings
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import EconrepWarning
+from econrep.core.errors import listening
 from econrep.papers.spacetime_lasso import released
 from econrep.spacetime import Penalty, SpacetimeResult, fit_moments, spectral_radius
+from econrep.spacetime.covariance import Errors
 from econrep.spacetime.moments import stationary_moments
 from econrep.spacetime.problem import negative_log_likelihood, residual_squares
 
@@ -39,8 +39,7 @@ def fits() -> dict[str, SpacetimeResult]:
         STABLE: (Penalty(), "stable"),
         LINKLESS: (Penalty(weights=1e9), "paper"),
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The fit is explosive", EconrepWarning)
+    with listening(silent=True):  # each fit keeps its warnings as notes
         return {
             name: fit_moments(autocovariances, HOURS, mean, *options, progress=False)
             for name, options in settings.items()
@@ -53,10 +52,11 @@ def measures(weights: np.ndarray, phi: np.ndarray, intercept: np.ndarray) -> dic
     sums = stationary_moments(np.array(autocovariances), mean.to_numpy(), HOURS)
     theta, multiplier = np.hstack([weights, phi]), np.linalg.inv(np.eye(len(phi)) - weights)
     sigma2 = residual_squares(sums, theta, intercept) / sums.nobs
+    errors = Errors.independent(np.full(len(phi), sigma2))
     return {
         "links": int(np.count_nonzero(weights)),
         "radius": spectral_radius(weights, phi),
-        "nll_per_hour": negative_log_likelihood(sums, theta, intercept, sigma2) / HOURS,
+        "nll_per_hour": negative_log_likelihood(sums, theta, intercept, errors) / HOURS,
         "residual_mse": sigma2,
         "one_step_mse": _one_step_mse(multiplier * phi[:, 0], multiplier.sum(axis=1) * intercept),
     }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.spacetime.dynamics import propagate
-from econrep.spacetime.moments import Sample
+from econrep.spacetime.sample import Sample
 
 BETA = (3.0, 0.0, 2.0)
 ROW_SUM = 0.6

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.spacetime.moments import Sample
+from econrep.spacetime.sample import Sample
 
 
 @dataclass(frozen=True)

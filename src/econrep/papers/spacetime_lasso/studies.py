@@ -7,8 +7,8 @@ import pandas as pd
 
 from econrep.papers.spacetime_lasso import design
 from econrep.replication.study import Job, Study
-from econrep.spacetime.moments import Sample
 from econrep.spacetime.problem import Constraint, Fit, Problem
+from econrep.spacetime.sample import Sample
 from econrep.spacetime.solver import solve
 from econrep.spacetime.tuning import (
     adaptive_lasso,

@@ -1,0 +1,65 @@
+"""The stress test: links found, false links and the slope's coverage, in the worlds of worlds.py."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from econrep.papers.spacetime_lasso.worlds import SLOPE, Panel, draw
+from econrep.replication.stress import Answer, Method, StressTest, World, interval
+from econrep.replication.study import Job
+from econrep.spacetime import spacetime_lasso
+
+WORLDS = [
+    World("as assumed", assumed=True),
+    World("unequal variances", {"unequal": True}),
+    World("common shock", {"factor": True}),
+    World("both, and x shares it", {"unequal": True, "factor": True, "shared": True}),
+    World("20% gaps", {"gaps": 0.2}),
+    World("stormy periods", {"storms": True}),
+    World("shocks shared nearby", {"field": True}),
+    World("links take a period", {"delayed": True}),
+    World("30 periods", {"periods": 30}),
+    World("no x, unequal variances", {"no_x": True, "unequal": True}),
+    World("no x or link, common shock", {"no_x": True, "no_links": True, "factor": True}),
+    World("no x or link, nearby shocks", {"no_x": True, "no_links": True, "field": True}),
+]
+
+
+def _panels(world: World, job: Job) -> Iterator[Panel]:
+    return (draw(world.settings, job.rng(r)) for r in range(job.replications))
+
+
+def _answer(panel: Panel, if_gaps: str, **options: Any) -> Answer:
+    missing = if_gaps if panel.data["y"].hasnans else "raise"
+    fit = spacetime_lasso(
+        panel.formula, panel.data, "site", "t", missing=missing, progress=False, **options
+    )
+    true, reported = panel.weights > 0, fit.weights.to_numpy() > 0
+    links = {
+        "links": fit.n_links,
+        "found": reported[true].mean() if true.any() else np.nan,
+        "false": 1 - true[reported].mean() if reported.any() else 0.0,
+    }
+    if "x" not in fit.params:
+        return links
+    lower, upper = fit.conf_int().loc["x"]
+    return interval(lower, upper, SLOPE, slope=fit.params["x"], **links)
+
+
+def _default(panel: Panel) -> Answer:
+    return _answer(panel, "em")
+
+
+def _cross_validated(panel: Panel) -> Answer:
+    return _answer(panel, "interpolate", penalty="cv", starts=1)
+
+
+STRESS = StressTest(
+    "spacetime_lasso",
+    WORLDS,
+    [Method("adaptive Lasso", _default), Method("cross-validated Lasso", _cross_validated, True)],
+    _panels,
+    replications=100,
+    options={"rtol": 1e-3},
+)

@@ -1,0 +1,147 @@
+"""The warnings and notes that go with a fit."""
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.errors import counted, first_few, warn
+from econrep.spacetime import residual_checks
+from econrep.spacetime.problem import UNCAPPED, Penalty
+from econrep.spacetime.refit import AFTER_SELECTION
+from econrep.spacetime.sample import Sample
+from econrep.spacetime.selection import Estimate, Plan, Solution, room_for_factors
+from econrep.spacetime.solver import at_the_best
+
+_WITHOUT_REGRESSORS = (
+    "No regressor varies separately at each site, so the links rest on each site's own lag and on "
+    "the correlation between sites. They show co-movement, which shared shocks also produce; some "
+    "may point the wrong way, and the intervals of single links are not to be trusted."
+)
+
+
+def review(
+    found: Estimate, plan: Plan, sites: pd.Index, covariance: np.ndarray | None = None
+) -> list[str]:
+    """Warn of each doubt, and return the other notes. Moments bring their residual `covariance`."""
+    solution, moments = found.final, found.final.problem.moments
+    separate = solution.data is not None and _varies_by_site(solution.data.sample)
+    doubts = [*_of_the_search(solution, plan, sites)]
+    doubts += _of_the_residuals(solution, plan, sites, separate, covariance)
+    starts, agreeing = len(found.starts), at_the_best(found.starts, moments)
+    notes = []
+    if 2 * agreeing < starts:
+        doubts.append(
+            f"Most of the {starts} starts ended at other local optima than the best. Read W + W' "
+            "and not the direction of a link; from_each_start() shows what the optima share."
+        )
+    elif starts > 1:
+        share = f"All {starts}" if agreeing == starts else f"{agreeing} of {starts}"
+        notes.append(
+            f"{share} starts reached this optimum, which checks the search, not the model."
+        )
+    for doubt in filter(None, doubts):
+        warn(doubt)
+    if not separate:
+        notes.append(_WITHOUT_REGRESSORS)
+    if plan.factors == "auto" and solution.data and not room_for_factors(solution.data.sample):
+        notes.append(
+            "No common factor was tried: the panel has too few periods or too many series."
+        )
+    if moments.periods < len(sites):
+        notes.append("With fewer periods than sites, the error variance is understated.")
+    chosen = solution.search.penalty if solution.search else plan.choice
+    if isinstance(chosen, Penalty) and chosen.regressors:
+        notes.append("The estimates are shrunk, but the p-values and intervals are the refit's.")
+    return [*notes, AFTER_SELECTION] if len(solution.fit.beta) or moments.controls else notes
+
+
+def _of_the_search(solution: Solution, plan: Plan, sites: pd.Index) -> list[str]:
+    fit, problem, doubts = solution.fit, solution.problem, []
+    if not fit.converged:
+        doubts.append(
+            f"The solver stopped short of an optimum: its certificate is {fit.certificate:.1e} "
+            f"after {fit.sweeps:,} sweeps. Centre the outcome and the regressors, or use a "
+            "larger penalty, fewer factors, or sites with fewer gaps."
+        )
+    if (radius := solution.system.radius) >= 1:
+        remedy = "Use constraint='stable', or d" if problem.constraint.name == "paper" else "D"
+        doubts.append(
+            f"The fit is explosive: its spectral radius is {radius:.3f}, so its forecasts "
+            f"diverge. {remedy}ifference the outcome."
+        )
+    if (capped := problem.at_cap(fit.theta)).any():
+        remedy = "The default of spacetime_lasso has no cap unless it needs one."
+        if plan.constraint == UNCAPPED:
+            remedy = "Without it the fit was explosive: difference the outcome, or add a trend."
+        doubts.append(
+            f"The cap of {problem.constraint.cap:g} binds in {counted(int(capped.sum()), 'row')} "
+            f"of W, for {first_few(sites[capped])}, and distorts their links and lags. {remedy}"
+        )
+    m = problem.moments.periods * problem.moments.observed
+    if plan.choice == "adaptive" and m < (needed := 2 * len(sites) + 20):
+        doubts.append(
+            f"With {len(sites)} sites and fewer than {needed} periods, many links are missed and "
+            "many of those reported are false. Use a longer panel, or fewer sites."
+        )
+    return doubts
+
+
+def _of_the_residuals(
+    solution: Solution, plan: Plan, sites: pd.Index, separate: bool, covariance: np.ndarray | None
+) -> list[str]:
+    fit, data, moments = solution.fit, solution.data, solution.problem.moments
+    m, model, doubts, shared = moments.periods, moments.model, [], False
+    if data is not None:
+        residuals = data.net.residuals(fit.theta, fit.beta)
+        doubts.append(
+            "" if data.controls.constant else residual_checks.unequal_levels(residuals[:m], sites)
+        )
+        residuals[:m] -= residuals[:m].mean(axis=0)
+        covariance = residuals.T @ residuals / m
+        shared = model.factors != "free" and residual_checks.shared_shocks(fit, data.net, residuals)
+        if plan.choice == "adaptive":
+            doubts.append(residual_checks.missed_lags(fit, data.net, residuals, sites))
+            doubts.append(residual_checks.shared_storms(residuals[:m] @ fit.errors.full_precision))
+    assert covariance is not None
+    if model.equal:
+        own = covariance.diagonal() - (fit.errors.covariance.diagonal() - fit.errors.own)
+        own = np.maximum(own, 0.01 * fit.errors.own) if model.factors else covariance.diagonal()
+        doubts.append(residual_checks.unequal_variances(own, m, sites))
+    if not (shared or plan.factors or separate):
+        shared = residual_checks.factor_would_do(fit, covariance, m)
+    if shared:
+        doubts.append(_about_shared_shocks(plan, separate))
+    if model.factors and 2 * np.count_nonzero(fit.weights) > len(sites) * (len(sites) - 1):
+        doubts.append(
+            "Most sites are linked, and a dense network cannot be told from a common factor. Use "
+            "the adaptive Lasso or a larger penalty, or factors=0 if the network is dense."
+        )
+    if model.factors == "free" and not separate:
+        doubts.append(
+            "factors='free' needs a regressor that varies separately at each site. Without one it "
+            "finds few links or none, whether or not there are any."
+        )
+    return doubts
+
+
+def _about_shared_shocks(plan: Plan, separate: bool) -> str:
+    remedy = "Only a regressor that varies separately at each site could tell the two apart."
+    if plan.factors != "auto":
+        remedy = "Fit spacetime_lasso with penalty='adaptive' and factors='auto'."
+    elif separate:
+        remedy = "Pass factors='free'."
+    return (
+        "The sites seem to share shocks that the model does not allow for. These show up as links, "
+        f"so many links may be false and the slopes biased. {remedy}"
+    )
+
+
+def _varies_by_site(sample: Sample) -> bool:
+    """Whether the regressors move at each site apart from its level and from the period's mean."""
+    x = sample.x[sample.times]
+    m, n, k = x.shape
+    sizes = np.abs(x).max(axis=0, initial=0).max(axis=0)
+    blend = x @ (np.linspace(1, 2, k) ** 0.5 / np.where(sizes > 0, sizes, 1))
+    blend -= blend.mean(axis=0)
+    blend -= blend.mean(axis=1, keepdims=True)
+    values = np.linalg.eigvalsh(blend.T @ blend)
+    return bool((values > 1e-12 * values[-1] + 1e-22 * m).sum() >= min(n - 1, m - 1) / 2 + 0.5)

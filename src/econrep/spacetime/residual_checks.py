@@ -1,0 +1,121 @@
+"""What the residuals say against a fit. Each check returns a warning, or "" if it has none.
+
+Sums are divided by the root of their own squares, so heavy tails raise no false alarm.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from econrep.core.errors import first_few
+from econrep.spacetime.covariance import ErrorModel, fitted_errors
+from econrep.spacetime.problem import Fit
+from econrep.spacetime.sample import Rows
+
+# Standard deviations beyond which a statistic counts; fitted parameters make each conservative.
+_CORRELATED, _UNECHOED = 3.5, 3.0
+_FALSE_ALARMS = 0.002
+
+
+def unequal_variances(variances: np.ndarray, periods: int, sites: pd.Index) -> str:
+    ratio = math.sqrt(variances.max() / variances.min())
+    by_chance = math.exp(2 * _largest_by_chance(len(sites)) / math.sqrt(2 * periods))
+    if ratio <= max(2, by_chance):
+        return ""
+    loud, quiet = (first_few(sites[[i]]) for i in (variances.argmax(), variances.argmin()))
+    return (
+        f"The residuals' standard deviation is {ratio:.1f} times as large at {loud} as at {quiet}. "
+        "One variance for all makes quiet sites look like senders, and can reverse links. "
+        "Fit spacetime_lasso with variances='site'."
+    )
+
+
+def unequal_levels(residuals: np.ndarray, sites: pd.Index) -> str:
+    t = residuals.sum(axis=0) / np.linalg.norm(residuals, axis=0)
+    if not (off := np.abs(t) > _largest_by_chance(len(sites))).any():
+        return ""
+    return (
+        f"The residuals do not average zero at the sites {first_few(sites[off])}, so links may be "
+        f"standing in for their levels. Add C({sites.name or 'site'}) to the formula."
+    )
+
+
+def shared_shocks(fit: Fit, rows: Rows, residuals: np.ndarray) -> bool:
+    """Whether the residuals are correlated, or the links carry the errors but not the rest."""
+    m, n, covariance = rows.periods, len(fit.theta), fit.errors.covariance
+    spreads = np.sqrt(covariance.diagonal())
+    white = residuals / spreads
+    if fit.errors.loadings is not None:
+        values, vectors = np.linalg.eigh(covariance / (spreads[:, None] * spreads))
+        white = white @ (vectors / np.sqrt(values) @ vectors.T)
+    pairs = _t_ratios(white, white, m)[np.triu_indices(n, 1)]
+    scattered = (pairs @ pairs - len(pairs)) / math.sqrt(2 * len(pairs))
+    aligned = pairs.sum() / math.sqrt(len(pairs))
+    if max(scattered - 6 / math.sqrt(len(pairs)), aligned) > _CORRELATED:  # few pairs are skewed
+        return True
+    # A true link passes on the predictable part of its sender too, and a shared shock does not.
+    predictable = _centred(rows.y - residuals @ fit.multiplier.T, m) @ fit.weights.T
+    products = (residuals @ fit.errors.full_precision * predictable).sum(axis=1)
+    return bool(products.sum() < -_UNECHOED * np.linalg.norm(products[:m]))
+
+
+def factor_would_do(fit: Fit, covariance: np.ndarray, periods: int) -> bool:
+    """Whether, by BIC, one common shock explains the sites' correlations better than the links."""
+    n, links = len(covariance), np.count_nonzero(fit.weights)
+    if links <= n or periods <= n:
+        return False
+    surprises, shares = fit.multiplier @ covariance @ fit.multiplier.T, None
+    for _ in range(4):
+        errors = fitted_errors(ErrorModel(False, 1), surprises, shares)
+        shares = errors.next_shares
+    by_factor = errors.log_det + np.vdot(errors.precision, surprises)
+    by_links = np.log(covariance.diagonal()).sum() + 2 * np.linalg.slogdet(fit.multiplier)[1] + n
+    return bool(periods * (by_factor - by_links) < math.log(periods) * (links - n))
+
+
+def missed_lags(fit: Fit, rows: Rows, residuals: np.ndarray, sites: pd.Index) -> str:
+    if not rows.past.shape[2]:
+        return ""
+    m, n = rows.periods, len(sites)
+    t = _t_ratios(residuals @ fit.errors.full_precision, _centred(rows.past[:, :, 0], m), m)
+    if np.abs(t).max() <= _largest_by_chance(n * n):
+        return ""
+    receiver, sender = np.unravel_index(np.abs(t).argmax(), t.shape)
+    return (
+        f"Last period's outcomes still predict the residuals, most of all at "
+        f"{first_few(sites[[receiver]])} from {first_few(sites[[sender]])}. Influence that takes a "
+        "period, and negative dependence on the past, are outside the model, so links may be "
+        "missed or misplaced. Compare the forecasts with a VAR's."
+    )
+
+
+def shared_storms(residuals: np.ndarray) -> str:
+    """BIC takes a product of two sites' errors to vary as it would if they were normal."""
+    m, n = residuals.shape
+    squares = residuals**2 / (residuals**2).mean(axis=0)
+    inflation = (squares.sum(axis=1) ** 2 - (squares**2).sum(axis=1)).mean() / (n * (n - 1))
+    if inflation <= 1 + max(0.5, 10 / math.sqrt(m)):
+        return ""
+    return (
+        "Some periods are turbulent at many sites at once, so the selection keeps more false links "
+        "than it should. Trust only links whose estimate in refit() is over three standard errors."
+    )
+
+
+def _t_ratios(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
+    """Rows past `m` stand for filled gaps: they belong in the sums, but have no spread."""
+    squares = (left[:m] ** 2).T @ right[:m] ** 2
+    if len(left) > m:
+        squares = np.maximum(squares, np.outer((left**2).sum(axis=0), (right**2).sum(axis=0)) / m)
+    return left.T @ right / np.sqrt(np.where(squares > 0, squares, np.inf))
+
+
+def _centred(values: np.ndarray, m: int) -> np.ndarray:
+    return np.vstack([values[:m] - values[:m].mean(axis=0), values[m:]])
+
+
+def _largest_by_chance(count: int) -> float:
+    from scipy.special import ndtri
+
+    return float(-ndtri(_FALSE_ALARMS / (2 * count)))

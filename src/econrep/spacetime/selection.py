@@ -1,0 +1,214 @@
+"""From a sample to one fit: choosing the factors, the links and the cap, with EM round them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from econrep.core.errors import InputError
+from econrep.spacetime.controls import Controls, Regression
+from econrep.spacetime.covariance import ErrorModel, most_factors
+from econrep.spacetime.dynamics import System
+from econrep.spacetime.gaps import Gaps
+from econrep.spacetime.moments import Moments
+from econrep.spacetime.problem import UNCAPPED, Constraint, Fit, Penalty, Problem
+from econrep.spacetime.sample import Sample
+from econrep.spacetime.solver import (
+    ROUGH_TOLERANCE,
+    TOLERANCE,
+    Track,
+    best_of,
+    silently,
+    solve,
+    solve_from_many,
+)
+from econrep.spacetime.tuning import (
+    Search,
+    adaptive_lasso,
+    bic,
+    cross_validate,
+    on_links,
+    usual_step,
+)
+
+MAX_JOINT = 4_000
+_MOST_AUTOMATIC = 3
+# EM stops when a step adds less than this to the log likelihood, or after this many steps.
+_ROUGH_EM, _FINE_EM = (1.0, 12), (0.01, 200)
+_EM_TOLERANCE = 5e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to fit. `choice` is "adaptive", "cv", a `Penalty`, or a search that has found one."""
+
+    choice: str | Penalty | Search
+    constraint: Constraint
+    starts: int | None = None
+    seed: int = 0
+    track: Track = silently
+    equal: bool = True
+    factors: int | str = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit and its problem. With gaps, `nll` is of the observed cells, unlike the fit's own."""
+
+    problem: Problem
+    fit: Fit
+    nll: float
+    data: Regression | None = None
+    gaps: Gaps | None = None
+    search: Search | None = None
+
+    @property
+    def system(self) -> System:
+        if self.data:
+            return self.data.system(self.fit)
+        fit, n = self.fit, len(self.fit.theta)
+        lags, none = fit.phi.T[:, :, None] * np.eye(n), np.zeros((len(fit.beta), n))
+        return System(fit.weights, lags, np.zeros(n), fit.beta, none, fit.errors.covariance)
+
+    def refitted(self) -> "Solution":
+        """Without a penalty, on the links and lags that are not zero."""
+        old, fit = self.problem, self.fit
+        problem = on_links(old.moments, old.constraint, fit.weights, fit.phi)
+        if not old.beta_penalty and not old.cost[fit.theta > 0].any():
+            return replace(self, problem=problem)
+        fit = solve(problem, fit)
+        return _polished(replace(self, problem=problem, fit=fit, nll=fit.nll))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The `final` solution, and the `first` step with where each of its `starts` ended."""
+
+    final: Solution
+    first: Solution
+    starts: list[Fit]
+
+
+def estimate_from_moments(moments: Moments, plan: Plan) -> Estimate:
+    return _from_many_starts(_first_step(moments, plan), plan)
+
+
+def estimate(sample: Sample, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+    """`sample` is complete, if only by a first fill of `gaps`."""
+    found = _best_model(sample, gaps, has_levels, plan)
+    if plan.constraint == UNCAPPED and found.final.system.radius >= 1:
+        return estimate(
+            sample, gaps, has_levels, replace(plan, constraint=Constraint.named("stable"))
+        )
+    return found
+
+
+def _best_model(sample: Sample, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+    """Add factors while BIC falls. Only the chosen model is then tried from many starts."""
+    best, lowest = None, np.inf
+    mixed = not (isinstance(plan.choice, Penalty) and plan.choice.regressors)
+    for factors in _factor_counts(sample, plan.factors):
+        model = ErrorModel(plan.equal, factors)
+        try:
+            controls = Controls.choose(sample, model, has_levels, mixed)
+        except InputError:
+            if best is None:
+                raise
+            break
+        data = Regression(sample, model, controls, gaps.observed if gaps else 1.0)
+        first = _first_step(data.whole, plan, data, gaps)
+        criterion = _rough_bic(first, plan) if plan.factors == "auto" else 0.0
+        if criterion >= lowest:
+            break
+        best, lowest = first, criterion
+        sample = first.data.sample if first.data else sample  # a better fill to go on from
+    assert best is not None
+    return _from_many_starts(best, plan)
+
+
+def _rough_bic(first: Solution, plan: Plan) -> float:
+    """Enough to compare numbers of factors, without a search for the penalty in each."""
+    moments, fit = first.problem.moments, first.fit
+    if plan.choice == "adaptive":
+        fit = usual_step(moments, plan.constraint, fit).refit
+    nll = first.gaps.fill(replace(first, fit=fit).system)[1] if first.gaps else fit.nll
+    return bic(moments, fit, nll)
+
+
+def room_for_factors(sample: Sample) -> bool:
+    """Whether the products between sites fit in memory, and the periods outnumber the means."""
+    _, n, k = sample.x.shape
+    return n * (1 + sample.lags + k) <= MAX_JOINT and len(sample.times) >= 20 + n / 4 + 2 * k
+
+
+def _factor_counts(sample: Sample, factors: int | str) -> Iterator[int | str]:
+    if factors != "auto":
+        yield factors
+    else:
+        most = min(most_factors(sample.y.shape[1]), _MOST_AUTOMATIC)
+        yield from range(1 + most) if room_for_factors(sample) else [0]
+
+
+def _first_step(
+    moments: Moments, plan: Plan, data: Regression | None = None, gaps: Gaps | None = None
+) -> Solution:
+    """The solution from zero: at the penalty that was given or validated, or else the pilot."""
+    choice, constraint = plan.choice, plan.constraint
+    search = choice if isinstance(choice, Search) else None
+    penalty = search.penalty if search else choice if isinstance(choice, Penalty) else Penalty()
+    problem = Problem.penalised(moments, constraint, penalty)
+    if choice == "adaptive" and moments.model.factors:
+        # Unpenalised links could stand in for a factor, so each is charged half a standard error.
+        errors = solve(Problem(moments, constraint, np.inf), None, 0.03).errors
+        ratios = moments.yy.diagonal() / errors.given_the_others[:, None]
+        problem = Problem(moments, constraint, 0.5 * np.sqrt(ratios))
+    fit = None
+    if gaps:
+        fit = solve(problem, None, _EM_TOLERANCE)
+        rough = _with_em(Solution(problem, fit, fit.nll, data, gaps), *_ROUGH_EM)
+        problem, data, fit = rough.problem, rough.data, rough.fit
+    if choice == "cv" and data:
+        search = cross_validate(data, problem.moments, constraint, plan.track)
+        problem = Problem.penalised(problem.moments, constraint, search.penalty)
+    fit = solve(problem, fit, TOLERANCE if moments.model.plain else 1e-3)
+    return Solution(problem, fit, fit.nll, data, gaps, search)
+
+
+def _from_many_starts(first: Solution, plan: Plan) -> Estimate:
+    problem, moments, search = first.problem, first.problem.moments, first.search
+    fit = first.fit if moments.model.plain else solve(problem, first.fit, ROUGH_TOLERANCE)
+    fits = solve_from_many(problem, fit, plan.starts, plan.seed, plan.track)
+    fit = best_of(fits, moments)
+    if plan.choice == "adaptive":
+        fit, search = adaptive_lasso(moments, plan.constraint, fit, plan.track)
+        problem = on_links(moments, plan.constraint, fit.weights)
+    elif not moments.model.plain:
+        fit = solve(problem, fit)
+    final = replace(first, problem=problem, fit=fit, nll=fit.nll, search=search)
+    return Estimate(_polished(final), first, fits)
+
+
+def _polished(solution: Solution) -> Solution:
+    if solution.gaps is None:
+        return solution
+    solution = _with_em(solution, *_FINE_EM)
+    fit = solve(solution.problem, solution.fit)
+    return replace(solution, fit=replace(fit, converged=fit.converged and solution.fit.converged))
+
+
+def _with_em(solution: Solution, least_gain: float, steps: int) -> Solution:
+    """Fill the gaps and solve again, until the likelihood of the observed cells stops rising."""
+    gaps, before = solution.gaps, np.inf
+    assert gaps is not None
+    for step in range(steps + 1):
+        assert solution.data is not None
+        sample, nll = gaps.fill(solution.system)
+        objective = nll + solution.fit.objective - solution.fit.nll
+        if before - objective < least_gain or step == steps or not solution.fit.converged:
+            break
+        data, before = replace(solution.data, sample=sample), objective
+        problem = replace(solution.problem, moments=data.whole)
+        fit = solve(problem, solution.fit, _EM_TOLERANCE * least_gain**0.5)
+        solution = replace(solution, problem=problem, fit=fit, data=data)
+    settled = solution.fit.converged and bool(before - objective < least_gain)
+    return replace(solution, fit=replace(solution.fit, converged=settled), nll=nll)
