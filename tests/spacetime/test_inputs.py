@@ -151,7 +151,7 @@ def test_a_total_that_was_rounded_gets_a_warning(panel, fit_to):
 
 def test_forecast_refuses_an_incomplete_last_period(panel, fit_to):
     fit = fit_to(panel.drop(149), "y ~ 1", missing="drop")
-    with pytest.raises(ValueError, match="missing for 'a'.*missing='em'"):
+    with pytest.raises(ValueError, match=r"missing for 'a'.*missing='em'"):
         fit.forecast()
 
 

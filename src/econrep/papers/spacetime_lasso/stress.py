@@ -1,4 +1,4 @@
-"""The stress test: links found, false links and the slope's coverage, in the worlds of worlds.py."""
+"""The stress test: links found, false links and coverage of the slope, in each world."""
 
 from collections.abc import Iterator
 from typing import Any
