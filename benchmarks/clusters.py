@@ -8,7 +8,7 @@ from benchmarks.harness import Race, Workload, timed
 from econrep.clusters import cluster_tests, learned_clusters
 from econrep.clusters.calibration import calibrate, published_alternatives
 from econrep.clusters.covariance import Covariance, Layout, mapped_covariance, simulate_statistics
-from econrep.clusters.regression import ClusterMaps
+from econrep.clusters.maps import ClusterMaps
 from econrep.papers.learned_clusters.design import baltimore_map
 
 ALPHA = 0.05
@@ -27,8 +27,8 @@ def _ours():
     layout = Layout(places.distances, places.place, places.period)
 
     def run():
-        maps = ClusterMaps.of(regression, partitions, regression.instrument)
-        covariance = mapped_covariance(maps, layout, MODEL)
+        maps = ClusterMaps.of(regression, partitions)
+        covariance = mapped_covariance(maps.matrix, layout, MODEL)
         simulated = simulate_statistics(maps, covariance, DRAWS, np.random.default_rng(0))
         found = calibrate(simulated, published_alternatives(regression.nobs), ALPHA)
         return np.array([[c.power for c in method] for method in found.values()])

@@ -14,8 +14,10 @@ from econrep.clusters.covariance import (
     multiply,
     simulate_statistics,
 )
-from econrep.clusters.likelihood import fit_covariance, restricted_likelihood
-from econrep.clusters.regression import ClusterMaps, Regression, column_basis
+from econrep.clusters.fitting import fit_covariance
+from econrep.clusters.likelihood import Absorbed, Likelihood
+from econrep.clusters.maps import ClusterMaps
+from econrep.clusters.regression import Regression, column_basis
 from econrep.core.linalg import residualise
 
 KINDS = ["cross-section", "balanced", "unbalanced", "repeated", "repeated panel"]
@@ -43,7 +45,8 @@ class Case:
     def dense(self, model):
         space = self.layout.distances[np.ix_(self.place, self.place)] / model.spatial_range
         time = np.abs(self.clock[:, None] - self.clock) / (model.time_range or 1)
-        return model.variance * np.exp(-space - time) + model.nugget * np.eye(self.n)
+        own = (space == 0) * np.exp(-time) if model.nugget_persists else np.eye(self.n)
+        return model.variance * np.exp(-space - time) + model.nugget * own
 
     def criterion(self, model):
         inverse, h, e = np.linalg.inv(self.dense(model)), self.basis, self.residuals
@@ -59,10 +62,44 @@ def case(request):
 
 def test_fast_likelihood_equals_the_dense_one(case):
     shape = Covariance(1.0, 1.3, case.model.time_range, case.model.nugget)
-    criterion = restricted_likelihood(case.layout, case.basis, case.residuals[:, None], shape)
+    criterion = Likelihood(case.layout, case.basis, case.residuals[:, None]).factorised(shape)
     value, variance = (part.item() for part in criterion(shape.time_range))
     scaled = Covariance(variance, 1.3, shape.time_range, shape.nugget * variance)
     assert value + (case.n - 2) / 2 == pytest.approx(case.criterion(scaled), abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["balanced", "unbalanced"])
+def test_a_nugget_that_persists_equals_its_dense_form(kind):
+    case, model = Case(kind), Covariance(1.7, 2.0, 1.5, 0.4, nugget_persists=True)
+    np.testing.assert_allclose(multiply(case.layout, model, np.eye(case.n)), case.dense(model))
+
+
+@pytest.mark.parametrize("kind", ["cross-section", "balanced", "unbalanced"])
+def test_the_search_for_a_nugget_is_as_good_as_a_general_optimiser(kind):
+    case = Case(kind)
+    case.residuals += residualise(case.basis, 1.5 * case.rng.normal(size=100)[case.place])
+
+    def dense(logs):
+        return case.criterion(Covariance(*np.exp(logs), nugget_persists=True))
+
+    best = minimize(dense, np.zeros(4), method="L-BFGS-B", bounds=[(-5, 5)] * 4).fun
+    fit = fit_covariance(case.layout, case.basis, case.residuals, try_nugget=True)
+    assert case.criterion(fit) < best + (0.1 if fit.nugget else 2.706 / 2)
+
+
+@pytest.mark.parametrize("absorbed", [(True, False), (False, True), (True, True)])
+def test_absorbed_effects_move_the_likelihood_as_their_dummies_do(absorbed):
+    case = Case("balanced")
+    keys = [key for key, on in zip((case.place, case.clock), absorbed, strict=True) if on]
+    dummies = np.hstack([key[:, None] == np.unique(key) for key in keys]).astype(float)
+    net = column_basis(residualise(column_basis(dummies), case.x[:, 1:]))
+    found = []
+    for basis, flags in ((net, absorbed), (column_basis(np.c_[dummies, net]), (False, False))):
+        likelihood = Likelihood(case.layout, basis, case.residuals[:, None], Absorbed(*flags))
+        shapes = [Covariance(1, 1.3, 0.7), Covariance(1, 5.0, 3.0, 0.5, True), Covariance(1, 2, 0)]
+        found.append(np.array([likelihood.factorised(s)(s.time_range) for s in shapes])[..., 0])
+    np.testing.assert_allclose(np.diff(found[0][:, 0]), np.diff(found[1][:, 0]))
+    np.testing.assert_allclose(found[0][:, 1], found[1][:, 1])
 
 
 def test_fit_is_as_good_as_a_general_optimiser(case):
@@ -95,11 +132,13 @@ def test_iv_draws_at_cluster_level_match_whole_samples():
 
     case, draws = Case("balanced"), 20_000
     z, other = case.x[:, 1], Covariance(0.8, 0.5, 0.3)
-    maps = ClusterMaps.of(Regression(z, case.x[:, :1]), [case.place % 3], z)
+    maps = ClusterMaps.of(Regression(z, case.x[:, :1]), [case.place % 3])
     root_u, root_v = sqrtm(case.dense(case.model)), sqrtm(case.dense(other))
     first, second = case.rng.normal(size=(2, case.n, draws))
     residuals = np.c_[root_u @ first[:, 0], root_v @ (0.9 * first[:, 0] + 0.3 * second[:, 0])]
-    covariance, rho = joint_mapped_covariance(maps, case.layout, (case.model, other), residuals)
+    covariance, rho = joint_mapped_covariance(
+        maps.matrix, case.layout, (case.model, other), residuals
+    )
     assert rho == pytest.approx(np.corrcoef(first[:, 0], 3 * first[:, 0] + second[:, 0])[0, 1])
     d = 0.4 * z[:, None] + root_v @ (rho * first + np.sqrt(1 - rho**2) * second)
     (whole,) = maps.statistics(maps.matrix @ root_u @ first, maps.matrix @ d)

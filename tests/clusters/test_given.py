@@ -10,6 +10,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 from econrep import datasets
 from econrep.clusters import cluster_tests, comparison_tests
 
+pytestmark = pytest.mark.filterwarnings("ignore:Do not trust", "ignore:The first stage is weak")
 FORMULA = "gsp ~ pcap + emp + unemp"
 
 
@@ -63,7 +64,7 @@ def test_controls_constant_within_a_cluster_change_no_cluster_estimate(states):
 def test_five_clusters_leave_crs_unable_to_reject(states):
     result = cluster_tests(FORMULA, states[states["region"] <= 5], "pcap", "region")
     assert list(result.tidy().loc["CRS", ["lower", "upper"]]) == [-np.inf, np.inf]
-    assert "needs at least 6 clusters" in result.notes[0]
+    assert "needs at least 6 clusters" in result.notes[-1]
 
 
 def test_a_cluster_that_cannot_be_fitted_is_named_and_cce_still_works(states):
@@ -109,7 +110,6 @@ def test_sun_kim_on_a_grid_equals_a_regression_on_waves():
         ({"groups": "nation"}, "at least two clusters"),
         ({"instrument": "emp"}, "take it out"),
         ({"instrument": "pcap"}, "this is OLS"),
-        ({"instrument": ["hwy", "water"]}, "one instrument"),
         ({"methods": ["HAC"]}, "methods must be one of"),
         ({"alpha": 5}, "alpha must be"),
     ],

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-from econrep import datasets
+from econrep import EconrepWarning, datasets
 from econrep.clusters import (
     cluster_tests,
     learned_clusters,
@@ -40,7 +40,7 @@ def matrix_of(data):
 
 def test_boston():
     """Expected values are from an independent implementation; its fit equals R's nlme::gls."""
-    tracts = datasets.boston().eval("d = 10 * NOX")
+    tracts = datasets.boston(source_coordinates=True).eval("d = 10 * NOX")
     formula = "log(CMEDV) ~ d + RM + AGE + log(DIS) + CRIM + log(LSTAT)"
     result = learned_clusters(formula, tracts, "d", ["x", "y"], draws=20_000, as_published=True)
     costs = [28128.72, 20013.54, 14033.72, 11125.21, 9258.79, 7844.67, 6561.39]
@@ -70,10 +70,11 @@ def test_k_medoids_on_a_sample_comes_near_the_full_search(monkeypatch):
     assert partitions.k_medoids(distances, [5])[5].cost == pytest.approx(full, rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Do not trust CCE")
 @pytest.mark.parametrize("instrument", [None, "z"])
 def test_each_row_is_cluster_tests_at_the_chosen_k_and_level(instrument):
     data = field(50, 3)
-    result = fit(data, time="year", instrument=instrument, null=0.2, max_clusters=7)
+    result = fit(data, time="year", instrument=instrument, null=0.2, max_clusters=7, refine=False)
     for method, row in result.tidy().iterrows():
         data["cluster"] = result.partitions[row["k"]]
         given = cluster_tests(
@@ -104,9 +105,11 @@ def test_nearly_coincident_places_prompt_a_nugget_which_restores_the_range():
     data = field()
     twins = data[:5].assign(east=data.east + 1e-9, y=data.y + 0.5)
     crowded = pd.concat([data, twins])
-    assert "nugget=True" in fit(crowded).notes[-1]
-    assert not any("nugget" in note for note in fit(data).notes)
+    with pytest.warns(EconrepWarning, match="nugget=True"):
+        fit(crowded, refine=False)
+    assert not any("nugget" in note for note in fit(data, refine=False).notes)
     assert fit(crowded, nugget=True).covariance.spatial_range > 0.5
+    assert fit(crowded).covariance.spatial_range > 0.5
 
 
 def test_the_published_alternatives_depend_on_units():
@@ -115,7 +118,7 @@ def test_the_published_alternatives_depend_on_units():
         fit(data.assign(y=data.y * s), as_published=True).calibration["power"] for s in (1, 50)
     ]
     assert powers[0].max() > 2 * powers[1].max()
-    own = fit(data, alternatives=np.arange(1, 11) / np.sqrt(80)).calibration["power"]
+    own = fit(data, alternatives=np.arange(1, 11) / np.sqrt(80), refine=False).calibration["power"]
     pd.testing.assert_series_equal(own, powers[0])
 
 
@@ -128,6 +131,7 @@ def test_row_order_changes_nothing_in_an_unbalanced_panel_with_repeats():
     assert first.partitions.index.equals(data.index)
 
 
+@pytest.mark.filterwarnings("ignore:.*both row numbers")
 def test_a_distance_matrix_in_any_form_gives_the_fit_of_its_coordinates():
     data = field(40, 2)
     data.loc[5, "x"] = np.nan
@@ -149,8 +153,9 @@ def test_a_distance_matrix_in_any_form_gives_the_fit_of_its_coordinates():
 def test_distances_that_are_not_euclidean_still_give_a_valid_model():
     data = field()
     distances = matrix_of(data) ** 3
-    reach = fit(data, coords=None, distances=distances).covariance.spatial_range
-    assert np.linalg.eigvalsh(np.exp(-distances / reach)).min() > 0
+    model = fit(data, coords=None, distances=distances).covariance
+    smooth = model.variance * np.exp(-distances / model.spatial_range)
+    assert np.linalg.eigvalsh(smooth).min() + model.nugget > 0
 
 
 def test_great_circle_distance_is_the_haversine_and_crosses_the_date_line():
@@ -214,12 +219,6 @@ def test_with_no_partition_left_the_error_says_why():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         fit(field(), **options)
-
-
-def test_too_many_locations_are_refused():
-    data = pd.DataFrame(np.random.default_rng(0).normal(size=(20_001, 5)))
-    with pytest.raises(ValueError, match="20,001 locations"):
-        fit(data.set_axis(["y", "d", "x", "east", "north"], axis=1))
 
 
 def test_plots_show_the_result():

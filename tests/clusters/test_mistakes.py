@@ -39,7 +39,8 @@ def test_latitude_may_come_first_and_planar_degrees_are_noted(data):
     one, other = (learn(data, c, metric="great_circle") for c in (["lon", "lat"], ["lat", "lon"]))
     pd.testing.assert_frame_equal(one.tidy(), other.tidy())
     assert "planar" not in repr(one)
-    assert "planar" in repr(learn(data, ["lon", "lat"]))
+    with pytest.warns(EconrepWarning, match="planar"):
+        learn(data, ["lon", "lat"])
 
 
 def test_zero_cannot_stand_for_no_link(data, distances):
@@ -66,6 +67,7 @@ def test_labels_that_match_by_accident(data, distances):
         learn(data.assign(y=data.y.mask(data.index == 0)), distances=from_one)
 
 
+@pytest.mark.filterwarnings("ignore:The first stage is weak", "ignore:Do not trust")
 def test_controls_made_from_an_instrumented_target_are_mentioned(data):
     with pytest.warns(EconrepWarning, match="'d:lon', made from the same variable"):
         cluster_tests("y ~ d * lon", data, "d", "g", "z")

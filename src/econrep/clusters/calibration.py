@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from econrep.clusters.regression import Statistics
+from econrep.clusters.maps import Statistics
 from econrep.clusters.signs import sign_test, sign_vectors, simulated_power, simulated_pvalues
 from econrep.core.errors import InputError
 
@@ -63,14 +63,16 @@ def calibrate_t(
     estimate: np.ndarray, std_error: np.ndarray, df: int, alternatives: np.ndarray, alpha: float
 ) -> Calibration:
     """Calibrate a t-test. Its critical value is never below the usual one."""
+    from econrep.clusters.counts import count_outside
+
     ratios = np.abs(estimate) / std_error
     usual = -stdtrit(df, alpha / 2)
     critical = max(usual, _quantile(ratios, 1 - alpha))
-    rejects = np.abs(estimate - alternatives[:, None]) > critical * std_error
+    rejections = count_outside(estimate, critical * std_error, alternatives)
     return Calibration(
         usual_size=np.count_nonzero(ratios > usual) / len(ratios),
         alpha_hat=alpha if critical == usual else float(2 * stdtr(df, -critical)),
-        power=np.count_nonzero(rejects) / max(rejects.size, 1),
+        power=rejections / max(len(ratios) * len(alternatives), 1),
     )
 
 
@@ -82,20 +84,46 @@ def most_powerful(calibrations: Sequence[Calibration]) -> int:
 
 def infer(observed: Statistics, method: str, null: float, level: float, seed: int = 0) -> Inference:
     """Test `null` on one data set, and invert the test at `level`."""
+    return Inference(*infer_each(observed, method, null, level, seed)[:, 0].tolist())
+
+
+def infer_each(
+    observed: Statistics, method: str, null: float, level: float | np.ndarray, seed: int = 0
+) -> np.ndarray:
+    """The fields of `Inference` as rows, with a column for each data set and its `level`."""
     if method != "CRS":
-        estimate, std_error = observed.t_ratio(method)
-        return t_test(estimate.item(), std_error.item(), observed.k - 1, null, level)
-    estimates = observed.cluster_estimates.ravel()
+        return t_tests(*observed.t_ratio(method), observed.k - 1, null, level)
+    estimates = observed.cluster_estimates
     test = sign_test(estimates, sign_vectors(observed.k, seed), null, level)
-    return Inference(float(estimates.mean()), np.nan, *test)
+    return np.array([estimates.mean(axis=0), np.full(estimates.shape[1], np.nan), *test])
 
 
-def t_test(estimate: float, std_error: float, df: int, null: float, level: float) -> Inference:
-    if std_error == 0:
+def calibrated_pvalue(simulated: Statistics, method: str, pvalue: float, seed: int = 0) -> float:
+    """The larger of the usual p-value and the share of simulated ones that are as small.
+
+    The share inverts `_quantile`, so the result is below alpha when `pvalue` is below alpha_hat.
+    """
+    if method == "CRS":
+        values = simulated_pvalues(simulated.cluster_estimates, sign_vectors(simulated.k, seed))
+        position = pvalue
+    else:
+        estimate, std_error = simulated.t_ratio(method)
+        values, position = (
+            -np.abs(estimate) / std_error,
+            stdtrit(simulated.k - 1, max(pvalue, 1e-100) / 2),
+        )
+    shares = (np.arange(len(values)) + 0.5) / len(values)
+    return max(pvalue, float(np.interp(position, np.sort(values), shares)))
+
+
+def t_tests(
+    estimate: np.ndarray, std_error: np.ndarray, df: int, null: float, level: float | np.ndarray
+) -> np.ndarray:
+    if not std_error.all():
         raise InputError("The clusters agree exactly, so the standard error is zero.")
-    pvalue = float(2 * stdtr(df, -abs(estimate - null) / std_error))
-    margin = -float(stdtrit(df, level / 2)) * std_error if level > 0 else np.inf
-    return Inference(estimate, std_error, pvalue, estimate - margin, estimate + margin)
+    pvalue = 2 * stdtr(df, -np.abs(estimate - null) / std_error)
+    margin = np.where(np.greater(level, 0), -stdtrit(df, level / 2), np.inf) * std_error
+    return np.array([estimate, std_error, pvalue, estimate - margin, estimate + margin])
 
 
 def _calibrate_signs(
@@ -112,5 +140,6 @@ def _calibrate_signs(
 
 def _quantile(values: np.ndarray, share: float) -> float:
     """Matlab's quantile, which is NumPy's "hazen" without its overhead."""
-    position = share * len(values) - 0.5
-    return float(np.interp(position, np.arange(len(values)), np.sort(values)))
+    below, part = divmod(min(max(share * len(values) - 0.5, 0), len(values) - 1), 1)
+    nearest = np.sort(values)[int(below) : int(below) + 2].tolist()
+    return nearest[0] + part * (nearest[-1] - nearest[0])

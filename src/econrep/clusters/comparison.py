@@ -1,35 +1,24 @@
 """The usual tests: errors clustered by a given label, and Sun and Kim's series estimator."""
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from econrep.clusters.regression import Regression, column_basis
 from econrep.core.errors import InputError
 
 
 class ClusteredErrors:
-    """The pooled estimate and its clustered standard error, however many the clusters.
+    """The pooled estimate and its clustered standard error, however many the clusters."""
 
-    It computes in `dtype`, on `y` and `d` of shape (n, data sets).
-    """
-
-    def __init__(
-        self, regression: Regression, labels: np.ndarray, dtype: DTypeLike = float
-    ) -> None:
-        sums = regression.score_sums(labels)
-        self.df = sums.shape[0] - 1
-        self._regression = regression
-        self._sums = sums.astype(dtype)
-        self._summed_basis = (sums @ regression.basis).astype(dtype)
-        self._projection = np.vstack([regression.direction, regression.basis.T], dtype=dtype)
+    def __init__(self, regression: Regression, labels: np.ndarray) -> None:
+        self._regression, self._sums = regression, regression.score_sums(labels)
+        self.df = self._sums.shape[0] - 1
 
     def __call__(self, y: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        along_y, along_d = self._projection @ y, self._projection @ d
-        estimate = along_y[0] / along_d[0]
-        scores = self._sums @ y
-        scores -= estimate * (self._sums @ d)
-        scores -= self._summed_basis @ (along_y[1:] - estimate * along_d[1:])
-        return estimate, self._regression.clustered_error(scores, along_d[0])
+        regression = self._regression
+        scores = self._sums @ regression.residuals(y, d)
+        return regression.estimate(y, d), regression.clustered_error(
+            scores, regression.direction @ d
+        )
 
 
 class SeriesErrors:

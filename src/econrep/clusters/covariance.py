@@ -1,11 +1,12 @@
 """The covariance model, and simulating the cluster statistics from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from econrep.clusters.regression import ClusterMaps, Statistics
+from econrep.clusters.maps import ClusterMaps, Statistics
 
 # Correlations below exp(-46) change nothing, and their products underflow, which is very slow.
 _MOST_DECAY = 46.0
@@ -18,7 +19,7 @@ class Covariance:
 
     Two rows a distance d and t periods apart have covariance
     ``variance * exp(-d / spatial_range - t / time_range)``, and each row adds ``nugget`` to its
-    own variance.
+    own variance. See section 4.4 of the book.
 
     Attributes
     ----------
@@ -29,12 +30,16 @@ class Covariance:
     time_range : float or None
         In the time column's units if it holds numbers, and in the step between dates otherwise.
         None for a cross-section, and 0 if periods are uncorrelated.
+    nugget_persists : bool
+        The nugget belongs to the place, and fades over time as the rest does: two rows of one
+        place share ``nugget * exp(-t / time_range)`` of it.
     """
 
     variance: float
     spatial_range: float
     time_range: float | None = None
     nugget: float = 0.0
+    nugget_persists: bool = False
 
 
 class Layout:
@@ -42,7 +47,8 @@ class Layout:
 
     `distances` is (N, N), `place` gives each row's position in it, and `clock` each row's time in
     whole steps. If the layout is `separable`, the covariance is a Kronecker product of an (N, N)
-    matrix and one over periods, and nothing larger is ever formed.
+    matrix and one over periods, and nothing larger is ever formed. `has_nugget` says that each
+    row has noise of its own, which breaks that form; a nugget that persists does not.
     """
 
     def __init__(
@@ -68,7 +74,17 @@ class Layout:
     @cached_property
     def nearest(self) -> np.ndarray:
         """Each place's distance from its nearest neighbour."""
-        return np.array([np.partition(row, 1)[1] for row in self.distances])
+        return np.concatenate(
+            [
+                np.partition(self.distances[start : start + _BLOCK], 1)[:, 1].copy()
+                for start in range(0, len(self.distances), _BLOCK)
+            ]
+        )
+
+    @cached_property
+    def usual_gap(self) -> float:
+        """The median number of steps from one period to the next."""
+        return float(np.median(np.diff(self.ticks)))
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotate (n, m) values into cell totals, (order, periods or 1, m), and what they leave."""
@@ -85,28 +101,33 @@ class Layout:
         matrix = np.empty((self.order, self.order))
         place, roots = self._cell_place, np.sqrt(self.counts)
         times = self.ticks[self._cell_period]
+        share = model.nugget / model.variance
         for start in range(0, self.order, _BLOCK):
             rows = slice(start, start + _BLOCK)
             if self.separable:
-                matrix[rows] = _decay(self.distances[rows], model.spatial_range)
+                matrix[rows] = decay(self.distances[rows], model.spatial_range)
             else:
-                matrix[rows] = _decay(self.distances[place[rows]][:, place], model.spatial_range)
+                matrix[rows] = decay(self.distances[place[rows]][:, place], model.spatial_range)
                 matrix[rows] *= roots[rows, None] * roots
+                if model.nugget_persists:
+                    matrix[rows] += share * (place[rows, None] == place)
                 if len(self.ticks) > 1:
-                    matrix[rows] *= _decay(np.abs(times[rows, None] - times), model.time_range)
-        matrix.flat[:: self.order + 1] += model.nugget / model.variance
+                    matrix[rows] *= decay(np.abs(times[rows, None] - times), model.time_range)
+        if self.separable or not model.nugget_persists:
+            matrix.flat[:: self.order + 1] += share
         return matrix
 
     def time_matrix(self, model: Covariance) -> np.ndarray:
         """The correlation of `split`'s totals along their second axis."""
         ticks = self.ticks if self.separable else self.ticks[:1]
-        return _decay(np.abs(ticks[:, None] - ticks), model.time_range)
+        return decay(np.abs(ticks[:, None] - ticks), model.time_range)
 
 
-def _decay(gaps: np.ndarray, reach: float | None) -> np.ndarray:
+def decay(gaps: np.ndarray, reach: float | None) -> np.ndarray:
     if not reach:
         return (gaps == 0).astype(float)
-    return np.exp(np.maximum(gaps * (-1 / reach), -_MOST_DECAY))
+    exponents = gaps * (-1 / reach)
+    return np.exp(np.maximum(exponents, -_MOST_DECAY, out=exponents), out=exponents)
 
 
 def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
@@ -172,15 +193,15 @@ class _Spectrum:
         return np.vstack([columns[:1], moved])
 
 
-def mapped_covariance(maps: ClusterMaps, layout: Layout, model: Covariance) -> np.ndarray:
-    """The covariance of ``maps.matrix @ u``."""
-    return maps.matrix @ multiply(layout, model, maps.matrix.T)
+def mapped_covariance(matrix: np.ndarray, layout: Layout, model: Covariance) -> np.ndarray:
+    """The covariance of ``matrix @ u``."""
+    return matrix @ multiply(layout, model, matrix.T)
 
 
 def joint_mapped_covariance(
-    maps: ClusterMaps,
+    matrix: np.ndarray,
     layout: Layout,
-    models: tuple[Covariance, Covariance],
+    models: Sequence[Covariance],
     residuals: np.ndarray,
 ) -> tuple[np.ndarray, float]:
     """The covariance of the mapped errors of both IV equations, and their innovations' correlation.
@@ -188,7 +209,7 @@ def joint_mapped_covariance(
     Each error is its covariance's symmetric root times innovations. `residuals` is (n, 2).
     """
     (u, white_u), (v, white_v) = (
-        colour_and_whiten(layout, model, maps.matrix.T, residuals[:, [equation]])
+        colour_and_whiten(layout, model, matrix.T, residuals[:, [equation]])
         for equation, model in enumerate(models)
     )
     correlation = float(np.corrcoef(white_u[:, 0], white_v[:, 0])[0, 1])

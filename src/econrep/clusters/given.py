@@ -6,31 +6,49 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.calibration import METHODS, Inference, infer, t_test
+from econrep.clusters.calibration import METHODS, Inference, infer, t_tests
 from econrep.clusters.comparison import ClusteredErrors, SeriesErrors
-from econrep.clusters.places import MOST_PLACES, coordinate_names, read_coordinates
-from econrep.clusters.problem import Problem, read_problem
-from econrep.clusters.regression import Statistics
-from econrep.clusters.results import ClusterTestResult
-from econrep.core.checks import check_choice, check_integer, check_number, check_size, sorted_codes
-from econrep.core.errors import InputError, first_few
+from econrep.clusters.doubts import (
+    RIVAL_ADVICE,
+    check_errors,
+    crs_notes,
+    estimand_notes,
+    mention_concentration,
+    mention_weak_instrument,
+)
+from econrep.clusters.maps import Statistics
+from econrep.clusters.places import MOST_PLACES, coordinate_names, mention_degrees, read_coordinates
+from econrep.clusters.problem import Instruments, Problem, read_problem
+from econrep.clusters.regression import cluster_members
+from econrep.clusters.results import ClusterTestResult, first_stage_facts
+from econrep.core.checks import (
+    check_choice,
+    check_integer,
+    check_number,
+    check_size,
+    from_polars,
+    sorted_codes,
+)
+from econrep.core.errors import InputError, first_few, noting
 
 
+@noting
 def cluster_tests(
     formula: str,
     data: pd.DataFrame,
     target: str,
     groups: Hashable,
-    instrument: Hashable | None = None,
+    instrument: Instruments = None,
     null: float = 0.0,
     *,
     alpha: float = 0.05,
     methods: Sequence[str] = METHODS,
     seed: int = 0,
+    weights: Hashable | None = None,
 ) -> ClusterTestResult:
     """Test one coefficient with a few large clusters that you supply.
 
-    With k clusters, the three tests are:
+    With k clusters, the three tests of section 4.3 of the book are:
 
     - CCE (Bester, Conley and Hansen): the pooled estimate and Stata's clustered standard error,
       against a t distribution with k - 1 degrees of freedom;
@@ -39,24 +57,31 @@ def cluster_tests(
     - CRS (Canay, Romano and Shaikh): a sign-change test on those estimates. Its smallest p-value
       is 2^(1-k), so at 5% it needs six clusters, and with fewer its interval is the whole line.
 
+    All three assume that the clusters are independent. A warning says when so few of them hold the
+    target's variation that CCE rejects too often, and when an instrument is weak.
+
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ d + x1"``. Controls may be constant within a cluster.
+        Such as ``"y ~ d + x1"``, or with fixed effects ``"y ~ d + x1 | unit + region:year"``.
+        Controls may be collinear with one another, or constant within a cluster.
     data : pandas.DataFrame
         Rows with a missing value are dropped and counted.
     target : str
         The term whose coefficient is tested.
     groups : str
         The column that labels the clusters: at most 20,000 of them for CRS.
-    instrument : str, optional
-        A column, not in the formula, that instruments `target`.
+    instrument : str or list of str, optional
+        Columns, not in the formula, that instrument `target`. Several are combined by the pooled
+        first stage, as in two-stage least squares.
     null, alpha : float
         The coefficient under the null, and the level of the tests and intervals.
     methods : sequence of str
         Which tests to run. CCE alone works with clusters too small for their own regression.
     seed : int
         Beyond 14 clusters, CRS samples 8,192 sign vectors with it.
+    weights : str, optional
+        A column of regression weights. Rows of weight zero are dropped and counted.
 
     Returns
     -------
@@ -84,43 +109,54 @@ def cluster_tests(
         check_choice("each of methods", method, METHODS)
     if groups is None:
         raise InputError("groups must name the column that labels the clusters.")
-    problem = read_problem(formula, data, target, instrument, [groups])
+    problem = read_problem(formula, data, target, instrument, weights, [groups])
     labels, names = sorted_codes(problem.column(groups))
     if len(names) < 2:
         raise InputError(f"{groups!r} has one value; the tests need at least two clusters.")
     if "CRS" in methods:
         check_size(len(names), MOST_PLACES, "clusters")
-    estimates = np.zeros(len(names))
-    if set(methods) != {"CCE"}:
-        estimates = _cluster_estimates(problem, labels, names)
-    pooled = ClusteredErrors(problem.regression, labels)(problem.y, problem.d)
-    observed = Statistics(*pooled, estimates[:, None])
+    by_cluster = set(methods) != {"CCE"}
+    estimates = _cluster_estimates(problem, labels, names) if by_cluster else np.zeros(len(names))
+    errors = ClusteredErrors(problem.regression, labels)
+    observed = Statistics(*errors(problem.y, problem.d), estimates[:, None])
     tests = {method: infer(observed, method, null, alpha, seed) for method in methods}
     check_errors(problem, tests)
-    facts = {"Clusters": len(names)}
-    return _result(
-        "Cluster tests", problem, null, alpha, tests, facts, crs_notes(tests, len(names), alpha)
-    )
+    if "CCE" in tests:
+        remedy = f"IM allows for that, if the target varies within every cluster. {RIVAL_ADVICE}"
+        mention_concentration(problem, labels, "CCE", "Report IM." if "IM" in tests else remedy)
+    first_stage = None
+    if problem.instruments:
+        strengths = _first_stage(problem, labels) if by_cluster else np.empty(0)
+        mention_weak_instrument(problem, _pooled_first_stage(problem, errors), strengths)
+        first_stage = pd.Series(strengths, names, name="F") if by_cluster else None
+    facts = {"Clusters": len(names)} | first_stage_facts(first_stage)
+    notes = [*estimand_notes(tests, observed.estimate.item()), *crs_notes(tests, len(names), alpha)]
+    if "IM" not in tests:
+        notes.append("The clusters are assumed independent, which neighbours seldom are.")
+    return _result("Cluster tests", problem, null, alpha, tests, facts, notes, first_stage)
 
 
+@noting
 def comparison_tests(
     formula: str,
     data: pd.DataFrame,
     target: str,
     coords: Sequence[Hashable],
-    instrument: Hashable | None = None,
+    instrument: Instruments = None,
     null: float = 0.0,
     *,
     alpha: float = 0.05,
+    weights: Hashable | None = None,
 ) -> ClusterTestResult:
     """Run the two usual tests with which the paper compares learned clusters.
 
     UNIT-U clusters by location. SK is Sun and Kim's series estimator, which projects the scores on
-    the map's slowest waves. Both reject far too often when dependence reaches across the map.
+    the map's slowest waves. Both reject far too often when dependence reaches across the map;
+    see section 4.2 of the book.
 
     Parameters
     ----------
-    formula, data, target, instrument, null, alpha
+    formula, data, target, instrument, null, alpha, weights
         As in `cluster_tests`.
     coords : sequence of str
         Two columns of planar coordinates, with at most 20,000 distinct locations.
@@ -141,11 +177,12 @@ def comparison_tests(
     UNIT-U     -1.25       0.13
     """
     null, alpha = check_number("null", null), check_number("alpha", alpha, above=0, below=1)
-    names = coordinate_names(coords)
+    names = coordinate_names(from_polars(coords))
     if len(names) != 2:
         raise InputError(f"coords must name two columns; got {first_few(names)}.")
-    problem = read_problem(formula, data, target, instrument, names)
+    problem = read_problem(formula, data, target, instrument, weights, names)
     points = read_coordinates(problem, names)
+    mention_degrees(points, names, "project them first, as GeoDataFrame.to_crs does")
     places, place = np.unique(points + 0.0, axis=0, return_inverse=True)
     check_size(len(places), MOST_PLACES, "locations")
     estimators: dict[str, SeriesErrors | ClusteredErrors] = {
@@ -154,10 +191,16 @@ def comparison_tests(
     }
     tests = {}
     for name, errors in estimators.items():
-        estimate, std_error = errors(problem.y, problem.d)
-        tests[name] = t_test(estimate.item(), std_error.item(), errors.df, null, alpha)
+        found = t_tests(*errors(problem.y, problem.d), errors.df, null, alpha)
+        tests[name] = Inference(*found[:, 0].tolist())
     check_errors(problem, tests)
-    return _result("Usual spatial tests", problem, null, alpha, tests, {"Locations": len(places)})
+    mention_concentration(problem, place, "either test", RIVAL_ADVICE)
+    if problem.instruments:
+        strength = _pooled_first_stage(problem, estimators["SK"])
+        mention_weak_instrument(problem, strength, np.empty(0))
+    notes = ["These are for comparison: both reject too often if dependence reaches far."]
+    facts = {"Locations": len(places)}
+    return _result("Usual spatial tests", problem, null, alpha, tests, facts, notes)
 
 
 def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) -> np.ndarray:
@@ -167,7 +210,8 @@ def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) ->
     except InputError as error:
         raise InputError(
             f"IM and CRS fit the model to each cluster, but {error}. "
-            "Merge clusters, use fewer controls, or pass methods=['CCE']."
+            "Merge clusters or use fewer controls. If the clusters are many and independent, and "
+            "the target differs among many of them, pass methods=['CCE']."
         ) from None
     numerators = np.bincount(labels, weights * y)
     if np.abs(numerators).max() <= 1e-13 * np.linalg.norm(y):
@@ -178,35 +222,20 @@ def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) ->
     return numerators / np.bincount(labels, weights * d)
 
 
-def check_errors(problem: Problem, tests: Mapping[str, Inference]) -> None:
-    """Refuse a standard error that is zero but for rounding."""
-    regression = problem.regression
-    spread = regression.residuals(problem.y, problem.d).std()
-    independent = spread / abs(regression.direction @ problem.d[:, 0])
-    for method, test in tests.items():
-        if test.std_error < 1e-9 * independent:
-            raise InputError(
-                f"The {method} standard error is zero: the clusters agree exactly, as they must "
-                f"if one cluster, or one contrast of two, identifies the effect of "
-                f"{problem.target!r}. It has to vary in more clusters."
-            )
+def _first_stage(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """The ordinary F statistic of the instrument in each cluster."""
+    strengths = []
+    for rows in cluster_members(labels):
+        cluster, d = problem.regression.subset(rows), problem.d[rows]
+        variance = np.square(cluster.first_stage(d)[1]).sum() / (cluster.nobs - cluster.rank)
+        strengths.append((cluster.direction @ d[:, 0]) ** 2 / variance if variance else np.inf)
+    return np.array(strengths)
 
 
-def crs_notes(tests: Mapping[str, Inference], k: int, alpha: float) -> list[str]:
-    """Say so if CRS's interval is the whole line."""
-    if "CRS" not in tests or np.isfinite(tests["CRS"].lower):
-        return []
-    needed = int(np.ceil(1 - np.log2(alpha)))
-    reason = (
-        f"at level {alpha:g} it needs at least {needed} clusters, and it has {k}"
-        if k < needed
-        else f"with {k} clusters its smallest p-value is above the level it must use"
-    )
-    return [f"CRS cannot reject any null: {reason}."]
-
-
-def inference_table(tests: Mapping[str, Inference]) -> pd.DataFrame:
-    return pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="method"))
+def _pooled_first_stage(problem: Problem, errors: ClusteredErrors | SeriesErrors) -> float:
+    """The first stage's squared t-ratio, by the same estimator of the variance."""
+    slope, std_error = errors(problem.d, problem.regression.instrument[:, None])
+    return (slope.item() / std_error.item()) ** 2 if std_error.item() else np.inf
 
 
 def _result(
@@ -216,7 +245,8 @@ def _result(
     alpha: float,
     tests: Mapping[str, Inference],
     facts: Mapping[str, Any],
-    notes: Sequence[str] = (),
+    notes: Sequence[str],
+    first_stage: pd.Series | None = None,
 ) -> ClusterTestResult:
     return ClusterTestResult(
         target=problem.target,
@@ -224,8 +254,9 @@ def _result(
         alpha=alpha,
         nobs=len(problem.rows),
         n_dropped=problem.n_dropped,
+        first_stage=first_stage,
         notes=list(notes),
         _title=f"{title} ({problem.estimator})",
-        _facts=facts,
-        _table=inference_table(tests),
+        _facts={**problem.facts, **facts},
+        _table=pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="method")),
     )

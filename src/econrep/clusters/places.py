@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,54 @@ import pandas as pd
 
 from econrep.clusters.problem import Problem
 from econrep.core.checks import as_floats, check_size, sorted_codes
-from econrep.core.errors import InputError, first_few
+from econrep.core.errors import InputError, first_few, warn
 from econrep.core.linalg import check_scale
-from econrep.core.weights import columns_like_rows, row_positions, weight_positions
+from econrep.core.weights import (
+    columns_like_rows,
+    row_positions,
+    square_from_polars,
+    weight_positions,
+)
 
 MOST_PLACES = 20_000
 _EARTH_RADIUS_KM = 6371.0088
 _LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _FROM_GEOMETRY = "Put data.centroid.x and data.centroid.y in columns and name those."
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Distinct places: (N, dimensions) `points`, on the unit sphere if `on_globe`.
+
+    With a user's own matrix there are no points, and `given` holds the distances.
+    """
+
+    points: np.ndarray
+    on_globe: bool = False
+    given: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
+        if self.given is not None:
+            return self.given
+        matrix = cdist(self.points, self.points)
+        for row in matrix if self.on_globe else ():
+            row[:] = self.along_surface(row)
+        return matrix
+
+    def along_surface(self, chords: np.ndarray) -> np.ndarray:
+        """The distances that go with straight lines between `points`."""
+        if not self.on_globe:
+            return chords
+        return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1.0))
+
+    def subset(self, which: np.ndarray) -> "Places":
+        return Places(self.points[which], self.on_globe)
 
 
 def coordinate_names(coords: Any) -> list[Hashable]:
@@ -47,17 +89,23 @@ def longitude_first(names: list[Hashable]) -> list[Hashable]:
     return names[::-1] if _named_as_degrees(names[::-1]) else names
 
 
-def degree_notes(coordinates: pd.DataFrame | None, metric: str) -> list[str]:
-    """Say so if degrees, taken as planar, stretch the map by more than a tenth."""
-    if coordinates is None or metric != "euclidean":
-        return []
-    names = longitude_first(list(coordinates))
-    if not _named_as_degrees(names) or not 25 < coordinates[names[1]].abs().max() <= 90:
-        return []
-    return [
-        "The coordinates were taken as planar, which overstates distances from east to west. "
-        "If they are degrees, pass metric='great_circle'."
-    ]
+def mention_degrees(points: np.ndarray, names: list[Hashable], remedy: str) -> None:
+    """Warn if degrees, taken as planar, tear the map apart or stretch it by more than a tenth."""
+    if len(names) != 2:
+        return
+    lon, lat = points.T if longitude_first(names) == names else points.T[::-1]
+    named = _named_as_degrees(longitude_first(names))
+    if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
+        return
+    # Whatever their names, values that come close to both -180 and 180 and stop there are degrees.
+    at_date_line = -180 <= lon.min() < -170 and 170 < lon.max() <= 180
+    if at_date_line or (named and np.ptp(lon) > 180):
+        fault = "puts neighbours on either side of the map's edge 360 degrees apart"
+    elif named and np.abs(lat).max() > 25:
+        fault = "overstates distances from east to west"
+    else:
+        return
+    warn(f"The coordinates were taken as planar, which {fault}. If they are degrees, {remedy}.")
 
 
 def _named_as_degrees(names: list[Hashable]) -> bool:
@@ -67,19 +115,16 @@ def _named_as_degrees(names: list[Hashable]) -> bool:
 
 def places_from_coordinates(
     points: np.ndarray, names: list[Hashable], metric: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """The (N, N) distances, and each row's place."""
-    from scipy.spatial.distance import cdist
-
-    if metric == "great_circle":
+) -> tuple[Places, np.ndarray]:
+    """The distinct places, and each row's position among them."""
+    on_globe = metric == "great_circle"
+    if on_globe:
         points = _on_unit_sphere(points, names)
+    else:
+        mention_degrees(points, names, "pass metric='great_circle'")
     distinct, place = np.unique(points + 0.0, axis=0, return_inverse=True)
-    _check_count(len(distinct))
-    distances = cdist(distinct, distinct)
-    if metric == "great_circle":
-        for row in distances:
-            row[:] = 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(row / 2, 1.0))
-    return distances, place
+    _check_several(len(distinct))
+    return Places(distinct, on_globe), place
 
 
 def _on_unit_sphere(degrees: np.ndarray, names: list[Hashable]) -> np.ndarray:
@@ -98,15 +143,17 @@ def _on_unit_sphere(degrees: np.ndarray, names: list[Hashable]) -> np.ndarray:
 
 def places_from_matrix(
     problem: Problem, given: Any, entity: Hashable | None
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Places, np.ndarray]:
     """The same from a user's matrix, in which places no distance apart become one."""
+    given = square_from_polars(given)
     try:
         shape = np.shape(given)
     except ValueError:
         raise InputError("distances must be a square matrix; its rows differ in length.") from None
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"distances must be a square matrix; its shape is {shape}.")
-    _check_count(shape[0])
+    check_size(shape[0], MOST_PLACES, "locations in distances (with coords there may be more)")
+    _check_several(shape[0])
     labels = given.index if isinstance(given, pd.DataFrame) else None
     matrix = _checked_matrix(given)
     try:
@@ -116,14 +163,15 @@ def places_from_matrix(
     used, place = np.unique(position, return_inverse=True)
     first = _first_at_same_place(matrix, used, labels)
     kept, place = np.unique(used[first[place]], return_inverse=True)
-    _check_count(len(kept))
+    _check_several(len(kept))
     # Sorting by remoteness frees the answer from the matrix's order; the outcome breaks ties.
     remoteness = np.array([np.sort(matrix[row, kept]).sum() for row in kept])
     highest = np.full(len(kept), -np.inf)
     np.maximum.at(highest, place, problem.y[:, 0])
     order = np.lexsort([highest, (remoteness / remoteness.max()).round(10)])
     distances = matrix[np.ix_(kept[order], kept[order])]
-    return (distances + distances.T) / 2, np.argsort(order)[place]
+    places = Places(np.empty((len(kept), 0)), given=(distances + distances.T) / 2)
+    return places, np.argsort(order)[place]
 
 
 def _first_at_same_place(
@@ -178,7 +226,6 @@ def _checked_matrix(given: Any) -> np.ndarray:
     return matrix
 
 
-def _check_count(places: int) -> None:
-    check_size(places, MOST_PLACES, "locations")
+def _check_several(places: int) -> None:
     if places < 2:
         raise InputError("Every row is at the same place, so there are no clusters to learn.")

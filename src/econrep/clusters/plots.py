@@ -37,6 +37,8 @@ def plot_partition(
     check_choice("k", k, list(result.partitions.columns))
     ax = axes_or_new(ax, (5.0, 4.4))
     x, y = points.to_numpy().T[:2]
+    if result._metric == "great_circle":
+        x = min(x, x % 360, (x + 180) % 360 - 180, key=lambda lon: np.ptp(lon).round(6))
     size = float(np.clip(6000 / len(points.drop_duplicates()), 2, 24))
     for cluster in range(k):
         rows = result.partitions[k].to_numpy() == cluster

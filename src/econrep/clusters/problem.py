@@ -2,28 +2,38 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.regression import Regression
-from econrep.core.checks import as_floats, as_frame
-from econrep.core.design import INTERCEPT, Design, build_design, check_outcome, check_regressors
-from econrep.core.errors import InputError, first_few, warn
-from econrep.core.linalg import check_scale, residualise
+from econrep.clusters.effect_terms import split_effects
+from econrep.clusters.effects import MOST_OTHER_LEVELS, FixedEffects
+from econrep.clusters.regression import NEGLIGIBLE, Regression
+from econrep.core.checks import as_floats, as_frame, check_size, require_columns, sorted_codes
+from econrep.core.design import INTERCEPT, Design, build_design
+from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.linalg import check_scale, row_lengths
+
+Instruments = Hashable | Sequence[Hashable] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The complete rows. `y` and `d` are (n, 1), and `rows` are their positions in `frame`."""
+    """The complete rows, each multiplied by `roots`, the root of its weight.
+
+    `y` and `d` are (n, 1), and `rows` are their positions in `frame`.
+    """
 
     y: np.ndarray
     d: np.ndarray
     regression: Regression
+    roots: np.ndarray
     frame: pd.DataFrame
     rows: np.ndarray
     target: str
-    instrument: Hashable | None
+    instruments: list[Hashable]
+    facts: dict[str, str]
 
     @property
     def n_dropped(self) -> int:
@@ -31,68 +41,186 @@ class Problem:
 
     @property
     def estimator(self) -> str:
-        return "OLS" if self.instrument is None else f"IV, instrument {self.instrument}"
+        if not self.instruments:
+            return "WLS" if "Weights" in self.facts else "OLS"
+        noun = "instrument" if len(self.instruments) == 1 else "instruments"
+        return f"IV, {noun} {', '.join(map(str, self.instruments))}"
 
     def column(self, name: Hashable) -> pd.Series:
         return self.frame[name].iloc[self.rows]
 
-    def sorted_by(self, *keys: np.ndarray) -> tuple["Problem", np.ndarray]:
-        """Sort by `keys` and then by value, so that not even rounding depends on the row order."""
-        z, x = self.regression.instrument, self.regression.controls
-        order = np.lexsort([*x.T, z, self.d[:, 0], self.y[:, 0], *keys[::-1]])
-        regression = Regression(z[order], x[order])
-        moved = replace(
-            self, y=self.y[order], d=self.d[order], regression=regression, rows=self.rows[order]
+    def subset(self, rows: np.ndarray) -> "Problem":
+        return replace(
+            self,
+            y=self.y[rows],
+            d=self.d[rows],
+            regression=self.regression.subset(rows),
+            roots=self.roots[rows],
+            rows=self.rows[rows],
         )
-        return moved, order
+
+    def order_by(self, *keys: np.ndarray) -> np.ndarray:
+        """Sort by `keys` and then by value, so that not even rounding depends on the row order."""
+        regression = self.regression
+        codes = regression.effects.codes if regression.effects else ()
+        values = [*regression.controls.T, regression.instrument, self.d[:, 0], self.y[:, 0]]
+        return np.lexsort([*codes, self.roots, *values, *keys[::-1]])
 
 
 def read_problem(
     formula: str,
     data: pd.DataFrame,
     target: str,
-    instrument: Hashable | None,
+    instrument: Instruments,
+    weights: Hashable | None,
     also_needed: Sequence[Hashable | None],
 ) -> Problem:
-    if not isinstance(instrument, Hashable):
-        raise InputError("instrument must name one column: these tests are for one instrument.")
-    frame = as_frame(data)
-    needed = [name for name in [instrument, *also_needed] if name is not None]
-    design = build_design(formula, frame, also_needed=needed)
+    frame = _without_zero_weights(as_frame(data), weights)
+    instruments = _instrument_names(instrument, frame)
+    formula, crossed = split_effects(formula, target, frame.columns)
+    needed = [*instruments, weights, *also_needed, *(name for names in crossed for name in names)]
+    design = build_design(formula, frame, also_needed=[n for n in needed if n is not None])
     position = _find_target(target, design.terms)
+    used = frame.iloc[design.rows]
+    roots = np.ones(len(used)) if weights is None else np.sqrt(as_floats(used[weights], weights))
+    roots = roots / roots.max()
+    effects = _read_effects(used, crossed, roots)
+
+    y, d, z = _read_variables(design, position, used, instruments)
+    controls = np.delete(design.x, position, axis=1)
+    if effects or (design.has_intercept and design.terms[position] != INTERCEPT):
+        # Centring changes no statistic, and keeps a large offset from swamping the variation.
+        y, d, z = (values - np.median(values, axis=0) for values in (y, d, z))
+        controls = controls - np.median(controls, axis=0) * (np.ptp(controls, axis=0) > 0)
+    y, d, z, controls = (values * roots[:, None] for values in (y, d, z, controls))
+    regression = Regression(d[:, 0], controls, effects)
+    _check_identified(regression, y, design, position)
+    if instruments:
+        combined = _one_instrument(regression, z, instruments, design.terms[position])
+        regression = replace(regression, instrument=combined)
+
+    facts = {"Fixed effects": ", ".join(map(":".join, crossed))} if crossed else {}
+    facts |= {} if weights is None else {"Weights": str(weights)}
+    term = design.terms[position]
+    return Problem(y, d, regression, roots, frame, design.rows, term, instruments, facts)
+
+
+def _without_zero_weights(frame: pd.DataFrame, weights: Hashable | None) -> pd.DataFrame:
+    """A row of no weight is treated as one whose weight is missing."""
+    if weights is None:
+        return frame
+    if not isinstance(weights, Hashable):
+        raise InputError("weights must name a column of regression weights, such as 'population'.")
+    require_columns(frame, [weights])
+    values = as_floats(frame[weights], weights)
+    if (values < 0).any():
+        rows = first_few(frame.index[values < 0])
+        raise InputError(f"The weights {weights!r} are negative in rows {rows}. Correct them.")
+    if not (values > 0).any():
+        raise InputError(f"The weights {weights!r} are all zero or missing.")
+    if (values == 0).any():
+        frame[weights] = frame[weights].mask(values == 0)
+    return frame
+
+
+def _instrument_names(instrument: Any, frame: pd.DataFrame) -> list[Hashable]:
+    if instrument is None:
+        return []
+    several = isinstance(instrument, list | pd.Index) or (
+        isinstance(instrument, tuple) and instrument not in frame.columns
+    )
+    names = list(instrument) if several else [instrument]
+    if not names or not all(isinstance(name, Hashable) and name is not None for name in names):
+        raise InputError("instrument must name a column, or list several, such as ['z1', 'z2'].")
+    require_columns(frame, names)
+    return names
+
+
+def _read_effects(
+    used: pd.DataFrame, crossed: list[list[str]], roots: np.ndarray
+) -> FixedEffects | None:
+    if not crossed:
+        return None
+    factors = []
+    for names in crossed:
+        codes = np.zeros(len(used), dtype=np.int64)
+        for name in names:
+            more, levels = sorted_codes(used[name])
+            codes = np.unique(codes * len(levels) + more, return_inverse=True)[1]
+        factors.append(codes)
+    effects = FixedEffects.of(factors, roots)
+    what = "levels in the fixed effects other than the largest"
+    check_size(int(effects.levels[1:].sum()), MOST_OTHER_LEVELS, what)
+    return effects
+
+
+def _read_variables(
+    design: Design, position: int, used: pd.DataFrame, instruments: list[Hashable]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The outcome, the target and the instruments, as columns."""
     check_scale(design.y, design.outcome)
     check_scale(design.x[:, position], design.terms[position])
-    check_regressors(design.x, design.terms, spare_rows=2)
-    check_outcome(design)
-    term, d = design.terms[position], design.x[:, position]
-    controls = np.delete(design.x, position, axis=1)
-    z = d if instrument is None else as_floats(frame[instrument].iloc[design.rows], instrument)
-    y = design.y
-    if instrument is not None:
-        check_scale(z, instrument)
-        if np.array_equal(z, y):
-            raise InputError(f"The instrument {instrument!r} is the outcome. Name another column.")
+    z = np.empty((len(used), len(instruments)))
+    for name, column in zip(instruments, z.T, strict=True):
+        column[:] = as_floats(used[name], name)
+        check_scale(column, name)
+        if np.array_equal(column, design.y):
+            raise InputError(f"The instrument {name!r} is the outcome. Name another column.")
+    if instruments:
         _mention_endogenous_controls(design, position)
-    if design.has_intercept and term != INTERCEPT:
-        # Centring changes no statistic, and keeps a large offset from swamping the variation.
-        y, d, z = (values - np.median(values) for values in (y, d, z))
-        controls = controls - np.median(controls, axis=0) * (np.ptp(controls, axis=0) > 0)
-    regression = Regression(z, controls)
-    if instrument is not None:
-        net = residualise(regression.basis, z)
-        if np.linalg.norm(net) <= 1e-10 * np.linalg.norm(z):
+    return design.y[:, None], design.x[:, [position]], z
+
+
+def _check_identified(ols: Regression, y: np.ndarray, design: Design, position: int) -> None:
+    """Controls may be collinear among themselves: only the target's coefficient is wanted."""
+    term, d = design.terms[position], ols.instrument
+    if ols.nobs < ols.rank + 2:
+        raise InputError(
+            f"Too few rows: {counted(ols.rank, 'coefficient')} need at least {ols.rank + 2} "
+            f"complete rows, and there are {ols.nobs}."
+        )
+    if _vanishes(ols.net(d), d):
+        if not d.any():
+            raise InputError(f"The target {term!r} is constant, so it has no effect to estimate.")
+        partners = "the fixed effects"
+        if not _vanishes(ols.absorb(d), d):
+            scaled = ols.controls / np.maximum(row_lengths(ols.controls.T), np.finfo(float).tiny)
+            shares = np.abs(np.linalg.lstsq(ols.absorb(scaled), ols.absorb(d), rcond=1e-9)[0])
+            others = np.delete(design.terms, position)
+            partners = first_few(others[shares > 1e-6 * shares.max()].tolist())
+        raise InputError(
+            f"The target {term!r} is collinear with {partners}, so its effect cannot be told "
+            "from theirs. Remove them, or choose another target."
+        )
+    if np.ptp(design.y) == 0:
+        raise InputError(f"The outcome {design.outcome!r} is constant.")
+    if np.linalg.norm(ols.residuals(y, d[:, None])) < 1e-13 * np.linalg.norm(y):
+        raise InputError(f"The regressors fit {design.outcome!r} exactly; no residual is left.")
+
+
+def _one_instrument(ols: Regression, z: np.ndarray, names: list[Hashable], term: str) -> np.ndarray:
+    """Several instruments become their fitted value in the pooled first stage, as in 2SLS."""
+    net, d = ols.net(z), ols.instrument
+    for name, column, left in zip(names, z.T, net.T, strict=True):
+        if _vanishes(left, column):
             raise InputError(
-                f"The instrument {instrument!r} does not vary once the controls are held fixed. "
+                f"The instrument {name!r} does not vary once the controls are held fixed. "
                 "If it is in the formula, take it out."
             )
-        if abs(regression.direction @ d) <= 1e-10 * np.linalg.norm(d):
-            raise InputError(f"The instrument {instrument!r} is uncorrelated with {term!r}.")
-        if np.linalg.norm(regression.first_stage(d[:, None])[1]) <= 1e-10 * np.linalg.norm(d):
-            raise InputError(
-                f"The instrument {instrument!r} and the controls fit {term!r} exactly, "
-                "so this is OLS. Leave the instrument out."
-            )
-    return Problem(y[:, None], d[:, None], regression, frame, design.rows, term, instrument)
+    lengths = np.linalg.norm(net, axis=0)
+    slopes = np.linalg.lstsq(net / lengths, d, rcond=NEGLIGIBLE)[0] / lengths
+    if _vanishes(net @ slopes, d):
+        raise InputError(f"The instrument {first_few(names)} is uncorrelated with {term!r}.")
+    if _vanishes(ols.net(d) - net @ slopes, d):
+        raise InputError(
+            f"The instrument {first_few(names)} and the controls fit {term!r} exactly, "
+            "so this is OLS. Leave the instrument out."
+        )
+    return z[:, 0] if len(names) == 1 else z @ slopes
+
+
+def _vanishes(left: np.ndarray, whole: np.ndarray) -> bool:
+    return bool(np.linalg.norm(left) <= NEGLIGIBLE * np.linalg.norm(whole))
 
 
 def _mention_endogenous_controls(design: Design, position: int) -> None:

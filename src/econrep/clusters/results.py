@@ -22,6 +22,9 @@ class ClusterTestResult(Result):
         Its value under the null, and the nominal level.
     nobs, n_dropped : int
         Rows used, and rows left out for a missing value.
+    first_stage : pandas.Series or None
+        With an instrument, its F statistic in each of IM's clusters. `learned_clusters` allows for
+        the fitted dependence in it; `cluster_tests` gives the ordinary one.
     notes : list of str
         What needs attention, such as a CRS test that cannot reject.
     """
@@ -31,6 +34,7 @@ class ClusterTestResult(Result):
     alpha: float
     nobs: int
     n_dropped: int
+    first_stage: pd.Series | None
     _title: str
     _facts: Mapping[str, Any]
     _table: pd.DataFrame
@@ -51,8 +55,9 @@ class ClusterTestResult(Result):
 class LearnedClustersResult(ClusterTestResult):
     """Tests of one coefficient on learned clusters, at calibrated levels.
 
-    In `tidy`, ``pvalue`` is the usual p-value, which is to be compared with ``alpha_hat`` and not
-    with `alpha`. The column ``reject`` does so, and the intervals are at that level too.
+    The row to report is IM. In `tidy`, ``pvalue`` is the usual p-value, which is to be compared
+    with ``alpha_hat``; ``calibrated_pvalue`` is to be compared with `alpha`. Either gives
+    ``reject``, and the intervals are calibrated too.
 
     Attributes
     ----------
@@ -82,3 +87,11 @@ class LearnedClustersResult(ClusterTestResult):
     error_correlation: float | None
     _coordinates: pd.DataFrame | None
     _metric: str
+
+
+def first_stage_facts(strength: pd.Series | None) -> dict[str, str]:
+    if strength is None:
+        return {}
+    shown = strength if len(strength) <= 12 else strength.quantile([0, 0.5, 1])
+    name = "by cluster" if shown is strength else "lowest, median, highest"
+    return {f"First-stage F, {name}": ", ".join(f"{value:,.1f}" for value in shown)}

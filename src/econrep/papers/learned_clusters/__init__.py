@@ -6,6 +6,8 @@ from functools import partial
 import pandas as pd
 
 from econrep.papers.learned_clusters import figures, tables
+from econrep.papers.learned_clusters.application import APPLICATION
+from econrep.papers.learned_clusters.stress import STRESS
 from econrep.papers.learned_clusters.studies import (
     LEARNED_BY_DRAW,
     PAPER_ID,
@@ -18,6 +20,7 @@ from econrep.replication.store import Store
 
 _SIZE, _POWER, _CHOICES = "Size", "Power", "What the procedure chooses"
 _SIGNS, _DRAWS = "Two sign conventions", "How much rests on one draw of the regressors"
+_APPLICATION = "The application"
 
 
 def _of_setting(
@@ -55,9 +58,30 @@ def _figures() -> Iterator[Exhibit]:
 
 _EXHIBITS = [
     Exhibit(
-        "not_simulated",
-        "Tables 1-2, Figure 1",
-        "the authors' simulation programs do not produce these, and we did not have the article",
+        "application_regressions",
+        "Tables 1-2",
+        "Election violence: the first stage and IV estimates, clustered by district",
+        _APPLICATION,
+        partial(tables.application, part="regressions"),
+    ),
+    Exhibit(
+        "application_moran",
+        "Tables 1-2",
+        "Election violence: Moran tests on the scores",
+        _APPLICATION,
+        partial(tables.application, part="moran"),
+    ),
+    Exhibit(
+        "application_tests",
+        "Tables 1-2",
+        "Election violence: the calibrated tests",
+        _APPLICATION,
+        partial(tables.application, part="tests"),
+    ),
+    Exhibit(
+        "figure_1",
+        "Figure 1",
+        "we did not have the article, and do not know what it shows",
         "What we cannot check",
         None,
     ),
@@ -77,9 +101,11 @@ _EXHIBITS = [
 
 
 def _scores(store: Store) -> Iterator[Score]:
+    note = "recomputed, but neither the article nor the authors' output was available"
+    # Without the article we cannot say how the application's results divide between these two.
+    yield from (unavailable_table(f"Table {number}", note) for number in (1, 2))
     for exhibit in _EXHIBITS:
-        if exhibit.source:
-            note = "recomputed, but neither the article nor the authors' output was available"
+        if exhibit.source and exhibit.section != _APPLICATION:
             yield unavailable_table(exhibit.source, note if exhibit.make else exhibit.title)
 
 
@@ -87,7 +113,8 @@ PAPER = Paper(
     id=PAPER_ID,
     title="Inference for Dependent Data with Learned Clusters",
     authors="Cao, Hansen, Kozbur and Villacorta",
-    studies=[SETTINGS, USUAL_BY_DRAW, LEARNED_BY_DRAW],
+    studies=[SETTINGS, USUAL_BY_DRAW, LEARNED_BY_DRAW, APPLICATION, STRESS.study],
     scores=_scores,
     exhibits=_EXHIBITS,
+    stress=STRESS,
 )

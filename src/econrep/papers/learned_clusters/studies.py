@@ -7,7 +7,8 @@ import pandas as pd
 
 from econrep.papers.learned_clusters import design
 from econrep.papers.learned_clusters.design import Map, afghan_map
-from econrep.papers.learned_clusters.experiment import ALPHA, DRAWS, Experiment
+from econrep.papers.learned_clusters.experiment import ALPHA, Experiment
+from econrep.papers.learned_clusters.samples import DRAWS
 from econrep.replication.study import Cell, Job, Study
 
 PAPER_ID = "learned_clusters"

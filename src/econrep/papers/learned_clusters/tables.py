@@ -9,6 +9,7 @@ import pandas as pd
 
 from econrep.clusters.calibration import METHODS
 from econrep.locations import DATA
+from econrep.papers.learned_clusters.application import APPLICATION
 from econrep.papers.learned_clusters.experiment import ALPHA
 from econrep.papers.learned_clusters.studies import (
     ERRORS,
@@ -174,6 +175,16 @@ def size_ranges(store: Store) -> pd.DataFrame:
             for model in MODELS
         ]
     )
+
+
+def application(store: Store, part: str) -> pd.DataFrame:
+    """Tables 1 and 2: the "regressions", the "moran" tests, or the calibrated "tests"."""
+    rows = store.load(APPLICATION).query("chosen").set_index("method").rename_axis(None)
+    rows = rows[rows["part"] == part].assign(t=lambda found: found["estimate"] / found["std_error"])
+    if part != "tests":
+        return rows[["estimate", "std_error", "pvalue"]]
+    limits = ["lower", "upper", "usual_lower", "usual_upper"]
+    return rows[["estimate", "std_error", "t", *limits, "alpha_hat", "k"]]
 
 
 def published_run_times() -> pd.DataFrame:

@@ -4,13 +4,12 @@ Both are analytic in the logarithm of the spatial range, so Chebyshev interpolat
 exact values is accurate to about single precision.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import hadamard
 
 from econrep.clusters.covariance import Covariance, Layout, matrix_power
-from econrep.clusters.likelihood import restricted_likelihood, time_range_of
+from econrep.clusters.fitting import time_range_of
+from econrep.clusters.likelihood import Likelihood
 
 
 class Chebyshev:
@@ -25,8 +24,8 @@ class Chebyshev:
     def weights(self, points: np.ndarray | float) -> np.ndarray:
         """The weight of each node's value at each point."""
         unit = np.clip(2 * (points - self.low) / (self.high - self.low) - 1, -1, 1)
-        degrees = np.arange(len(self.nodes))
-        return np.cos(np.multiply.outer(np.arccos(unit), degrees)) @ self._transform
+        basis = np.polynomial.chebyshev.chebvander(unit, len(self.nodes) - 1)
+        return (basis.reshape(-1, len(self.nodes)) @ self._transform).reshape(*np.shape(points), -1)
 
 
 _LOG_RANGE = Chebyshev(np.log(0.005), np.log(1000), 64)
@@ -37,35 +36,43 @@ _ROOT_PIECE = Chebyshev(0.0, 1.0, 9)
 def fit_together(layout: Layout, basis: np.ndarray, residuals: np.ndarray) -> list[Covariance]:
     """What `fit_covariance` gives for each column of `residuals`, from one table of criteria."""
     time_ranges = [time_range_of(layout, node) for node in _PERSISTENCE.nodes]
-    rows = []
+    likelihood, rows = Likelihood(layout, basis, residuals), []
     for node in _LOG_RANGE.nodes:
-        criterion = restricted_likelihood(layout, basis, residuals, Covariance(1.0, np.exp(node)))
+        criterion = likelihood.factorised(Covariance(1.0, np.exp(node)))
         rows.append([criterion(time_range) for time_range in time_ranges])
-    fits = []
-    for criteria, variances in np.transpose(rows, (3, 2, 0, 1)).copy():
-        log_range, persistence = _lowest_point(criteria)
-        log_variance = (
-            _LOG_RANGE.weights(log_range) @ np.log(variances) @ _PERSISTENCE.weights(persistence)
-        )
-        variance, spatial_range = np.exp([log_variance, log_range]).tolist()
-        fits.append(Covariance(variance, spatial_range, time_range_of(layout, persistence)))
-    return fits
+    criteria, variances = np.transpose(rows, (2, 3, 0, 1)).copy()
+    log_ranges, persistences = _lowest_points(criteria)
+    log_variances = _interpolate(np.log(variances), log_ranges[:, None], persistences[:, None])
+    fits = np.array([np.exp(log_variances.ravel()), np.exp(log_ranges), persistences])
+    return [
+        Covariance(variance, spatial_range, time_range_of(layout, persistence))
+        for variance, spatial_range, persistence in fits.T.tolist()
+    ]
 
 
-def _lowest_point(table: np.ndarray) -> tuple[float, float]:
-    """Minimise the table's interpolant on ever finer grids."""
-    axes = (_LOG_RANGE, _PERSISTENCE)
-    i, j = np.unravel_index(table.argmin(), table.shape)
-    best, reach = (axes[0].nodes[i], axes[1].nodes[j]), 0.6
-    offsets = np.linspace(-1, 1, 21)
+def _interpolate(
+    tables: np.ndarray, log_ranges: np.ndarray, persistences: np.ndarray
+) -> np.ndarray:
+    """Each of a stack of tables, on its own grid."""
+    return _LOG_RANGE.weights(log_ranges) @ tables @ _PERSISTENCE.weights(persistences).mT
+
+
+def _lowest_points(tables: np.ndarray) -> list[np.ndarray]:
+    """Minimise each table's interpolant on ever finer grids."""
+    axes, each = (_LOG_RANGE, _PERSISTENCE), np.arange(len(tables))
+    grids = [np.tile(axis.nodes, (len(tables), 1)) for axis in axes]
+
+    def lowest(values: np.ndarray) -> list[np.ndarray]:
+        where = np.unravel_index(values.reshape(len(values), -1).argmin(axis=1), values.shape[1:])
+        return [grid[each, position] for grid, position in zip(grids, where, strict=True)]
+
+    best, reach = lowest(tables), 0.6
     for _ in range(7):
-        first, second = (
-            np.clip(centre + reach * offsets, axis.low, axis.high)
+        grids = [
+            np.clip(centre[:, None] + reach * np.linspace(-1, 1, 21), axis.low, axis.high)
             for centre, axis in zip(best, axes, strict=True)
-        )
-        values = axes[0].weights(first) @ table @ axes[1].weights(second).T
-        i, j = np.unravel_index(values.argmin(), values.shape)
-        best, reach = (first[i], second[j]), reach / 5
+        ]
+        best, reach = lowest(_interpolate(tables, *grids)), reach / 5
     return best
 
 
@@ -82,33 +89,24 @@ class Roots:
         self._shape = (copies, layout.order // copies)
         self._pieces: dict[tuple[int, float], np.ndarray] = {}
 
-    def colouring(self, model: Covariance) -> Callable[[np.ndarray], np.ndarray]:
-        """A function that turns independent (n, draws) noise into the model's errors.
+    def factors(self, model: Covariance, exponent: float) -> tuple[np.ndarray, ...]:
+        """A power of the covariance: its blocks, the mirror that joins them, and its time factor.
 
-        It applies the root to a fixed rotation of the noise, which has the same distribution.
+        Applied in that order to noise, the root gives the model's errors from a fixed rotation of
+        the noise, which has the same distribution.
         """
-        return self._power(model, 0.5)
-
-    def whiten(self, model: Covariance, residuals: np.ndarray) -> np.ndarray:
-        """The inverse root times (n,) residuals."""
-        rotated = self._mirror @ residuals.reshape(len(self._mirror), -1).astype(np.float32)
-        return self._power(model, -0.5)(rotated.reshape(-1, 1))[:, 0]
-
-    def _power(self, model: Covariance, exponent: float) -> Callable[[np.ndarray], np.ndarray]:
         piece, position = divmod(np.log(model.spatial_range), 1.0)
         weights = _ROOT_PIECE.weights(position).astype(np.float32)
         blocks = np.tensordot(weights, self._piece(int(piece), exponent), axes=1)
         over_time = matrix_power(model.variance * self._layout.time_matrix(model), exponent)
-        over_time = over_time.astype(np.float32)
+        return blocks, self._mirror, over_time.astype(np.float32)
 
-        def apply(rotated: np.ndarray) -> np.ndarray:
-            values = blocks @ rotated.reshape(*self._shape, -1)
-            if len(blocks) > 1:
-                values = self._mirror @ values.reshape(len(blocks), -1)
-            values = over_time @ values.reshape(self._layout.order, len(over_time), -1)
-            return values.reshape(rotated.shape)
-
-        return apply
+    def whiten(self, model: Covariance, residuals: np.ndarray) -> np.ndarray:
+        """The inverse root times (n,) residuals."""
+        blocks, mirror, over_time = self.factors(model, -0.5)
+        rotated = mirror @ residuals.reshape(len(mirror), -1).astype(np.float32)
+        values = mirror @ (blocks @ rotated.reshape(*self._shape, -1)).reshape(len(mirror), -1)
+        return (values.reshape(-1, len(over_time)) @ over_time.T).ravel()
 
     def _piece(self, piece: int, exponent: float) -> np.ndarray:
         """The blocks' power at the nodes of one unit of log range."""

@@ -1,0 +1,100 @@
+"""What an economist would otherwise use: Conley's errors, and Müller and Watson's C-SCPC."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammaln
+
+from econrep.clusters.covariance import decay
+from econrep.clusters.regression import Regression
+
+_ALPHA = 0.05
+_MOST_COMPONENTS = 20
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+def range_for(distances: np.ndarray, mean_correlation: float) -> float:
+    """The exponential range at which two different places have this correlation on average."""
+    pairs = distances[np.triu_indices(len(distances), 1)]
+    limits = np.log([pairs.min() / 100, pairs.max() * 100])
+    return float(
+        np.exp(brentq(lambda r: decay(pairs, np.exp(r)).mean() - mean_correlation, *limits))
+    )
+
+
+def place_scores(
+    regression: Regression, y: np.ndarray, d: np.ndarray, place: np.ndarray
+) -> np.ndarray:
+    """Each place's contribution to the pooled estimate's error, for (n, 1) `y` and `d`."""
+    scores = regression.direction * regression.residuals(y, d)[:, 0]
+    return np.bincount(place, scores) / (regression.direction @ d[:, 0])
+
+
+class Conley:
+    """A uniform kernel that reaches the nearest tenth of all pairs of places."""
+
+    def __init__(self, distances: np.ndarray) -> None:
+        cutoff = np.quantile(distances[np.triu_indices(len(distances), 1)], 0.1)
+        self._near = (distances <= cutoff).astype(float)
+
+    def std_error(self, scores: np.ndarray) -> float:
+        """This kernel can give a negative variance; the robust one then stands in."""
+        variance = scores @ self._near @ scores
+        return float(np.sqrt(variance if variance > 0 else scores @ scores))
+
+
+class Scpc:
+    """Spatial correlation principal components, valid up to an assumed `mean_correlation`."""
+
+    def __init__(self, distances: np.ndarray, mean_correlation: float = 0.03) -> None:
+        n = len(distances)
+        longest, shortest = (range_for(distances, rho) for rho in (mean_correlation, 1e-5))
+        ranges = longest / 1.2 ** np.arange(np.ceil(np.log(longest / shortest) / np.log(1.2)) + 1)
+        self._kernels = np.array([decay(distances, reach) for reach in ranges])
+        centring = np.eye(n) - 1 / n
+        leading = np.linalg.eigh(centring @ self._kernels[0] @ centring)[1][:, ::-1]
+        columns = np.column_stack([np.full(n, n**-0.5), leading[:, :_MOST_COMPONENTS]])
+        moments = self._moments(columns)
+        qs = np.arange(1, columns.shape[1])
+        values = np.array([_critical_value(moments[:, : q + 1, : q + 1], 1.0) for q in qs])
+        best = np.argmin(values * np.exp(gammaln((qs + 1) / 2) - gammaln(qs / 2)) / np.sqrt(qs))
+        self.components, self.critical_value = leading[:, : qs[best]], float(values[best])
+
+    def std_error(self, scores: np.ndarray) -> float:
+        return float(np.sqrt(len(scores) * np.mean(np.square(scores @ self.components))))
+
+    def conditional_critical_value(self, regression: Regression, place: np.ndarray) -> float:
+        """One that is valid also given the regressors."""
+        z = regression.direction[:, None]
+        lengths = np.sqrt(np.bincount(place, z[:, 0] ** 2))
+        signs = np.divide(z[:, 0], lengths[place], out=np.zeros(len(z)), where=lengths[place] > 0)
+        net = regression.residuals(signs[:, None] * self.components[place], z)
+        totals = [np.bincount(place, column) for column in (z * net).T]
+        columns = np.column_stack([lengths / np.sqrt(len(lengths)), *totals])
+        return _critical_value(self._moments(columns), self.critical_value)
+
+    def _moments(self, columns: np.ndarray) -> np.ndarray:
+        return columns.T @ (self._kernels @ columns)
+
+
+def _critical_value(moments: np.ndarray, least: float) -> float:
+    """The smallest value from `least` up that holds the size under each covariance in a stack."""
+    values, vectors = np.linalg.eigh(moments)
+    roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    numerator = roots[:, 0, :, None] * roots[:, 0, None]
+    denominator = roots[:, 1:].mT @ roots[:, 1:] / (moments.shape[1] - 1)
+    secants = np.cos(np.pi / 4 * (_NODES + 1)) ** -2
+
+    def excess(log_t: float) -> float:
+        omega = np.linalg.eigvalsh(numerator - np.exp(2 * log_t) * denominator)
+        ratios = np.maximum(-omega[:, :-1], 0) / np.maximum(omega[:, -1:], 1e-12 * values.max())
+        integrand = np.prod(1 + ratios[:, :, None] * secants, axis=1) ** -0.5
+        return float(np.log((integrand @ _NODE_WEIGHTS).max() / 2 / _ALPHA))
+
+    low, high = np.log(least), np.log(1.5 * least)
+    if excess(low) <= 0:
+        return least
+    while excess(high) > 0:
+        if high > np.log(1e4):
+            return np.inf
+        low, high = high, high + 1
+    return float(np.exp(brentq(excess, low, high, xtol=1e-4)))
