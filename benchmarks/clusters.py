@@ -1,18 +1,22 @@
 """Calibration against a loop that refits every cluster, and the entry points at scale."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.harness import Race, Workload, timed
+from benchmarks.harness import Race, Workload, timed, timed_in_peer_environment
 from econrep.clusters import cluster_tests, learned_clusters
 from econrep.clusters.calibration import calibrate, published_alternatives
 from econrep.clusters.covariance import Covariance, Layout, mapped_covariance, simulate_statistics
 from econrep.clusters.maps import ClusterMaps
+from econrep.clusters.partitions import _remembered
 from econrep.papers.learned_clusters.design import baltimore_map
 
 ALPHA = 0.05
 DRAWS = 1000
+FORMULA = "y ~ d + x1 + x2"
 MODEL = Covariance(variance=1.0, spatial_range=3.0, time_range=1.0)
 
 
@@ -94,15 +98,34 @@ def _field(locations):
     return data.assign(d=data["z"] + field(), east=points[:, 0], north=points[:, 1])
 
 
+def _pooled_estimate(formula, data, **options):
+    _remembered.cache_clear()  # or a repeat would skip k-medoids
+    fit = learned_clusters(formula, data, "d", ["east", "north"], progress=False, **options)
+    return fit.tidy().loc["CCE", "estimate"]
+
+
 def _learned(locations):
-    data = _field(locations)
-    return lambda: learned_clusters("y ~ d + x1 + x2", data, "d", ["east", "north"])
+    return partial(_pooled_estimate, FORMULA, _field(locations))
+
+
+def _scpc(locations):
+    inputs = {"formula": FORMULA, "data": _field(locations).to_dict("list")}
+    return timed_in_peer_environment("scpc-python", "clusters_peer.py", inputs)
+
+
+def _panel(effects):
+    """Two periods at 500 places, with so few draws and clusters that the fit takes the time."""
+    places = _field(500)[["east", "north"]].rename_axis("unit").reset_index()
+    data = _field(1000).assign(**pd.concat([places, places], ignore_index=True))
+    data["t"] = data.index // 500
+    options = {"time": "t", "draws": 200, "max_clusters": 3}
+    return timed(partial(_pooled_estimate, f"{FORMULA} | {effects}", data, **options))
 
 
 def _given(rows):
     data = _field(rows)
     data["region"] = data["east"].astype(int)
-    return lambda: cluster_tests("y ~ d + x1 + x2", data, "d", "region")
+    return lambda: cluster_tests(FORMULA, data, "d", "region")
 
 
 RACES = [
@@ -113,9 +136,25 @@ RACES = [
         _ours,
         _plain_loop,
         why_different="Monte Carlo error in power; a test shows equality on shared draws",
-    )
+    ),
+    Race(
+        "`learned_clusters`, 2,000 locations",
+        "scpc-python (another test of the same estimate)",
+        None,
+        lambda: timed(_learned(2000)),
+        partial(_scpc, 2000),
+    ),
+    Race(
+        "`learned_clusters` with effects for 500 units",
+        "the same call without them",
+        0.5,
+        partial(_panel, "unit + t"),
+        partial(_panel, "t"),
+        why_different="the regressions differ",
+    ),
 ]
 WORKLOADS = [
     Workload("`learned_clusters`", "locations", 500, _learned),
+    Workload("`learned_clusters`, large map", "locations", 10_000, _learned),
     Workload("`cluster_tests`", "rows", 10_000, _given),
 ]

@@ -11,7 +11,6 @@ from econrep.clusters.places import Places
 STARTS = 100
 _MOST_SEARCHED = 1000
 _LARGE_MAP_STARTS = 20
-_SAMPLED_STARTS = 5
 _LLOYD_STEPS = 12
 
 
@@ -79,7 +78,7 @@ def sampled_medoids(places: Places, ks: Iterable[int], seed: int = 0) -> dict[in
         rng = np.random.default_rng([seed, k])
         found = [
             points[sample[_improve(part, rng.choice(len(part), k, replace=False))]]
-            for _ in range(_SAMPLED_STARTS)
+            for _ in range(_LARGE_MAP_STARTS)
         ]
         centres = min(found, key=lambda start: np.square(vq(points, start)[1]).sum())
         for _ in range(_LLOYD_STEPS):
