@@ -179,13 +179,13 @@ def whole_root(roots, model):
 
 @pytest.mark.parametrize("instrumented", [False, True])
 def test_the_compiled_sampler_equals_dense_products(instrumented):
-    places = Map.of(reflected(np.random.default_rng(0).uniform(0, 5, (25, 2))), 0.3, copies=4)
+    places = Map.of(reflected(np.random.default_rng(0).uniform(0, 5, (50, 2))), 0.3, copies=4)
     experiment = Experiment(places, "IV", "BASELINE")
     u, v = Covariance(1.4, 2.0, 0.8), Covariance(0.7, 0.9, 2.0)
     sampler = Sampler(places, experiment.maps, experiment.roots)
     ours = sampler(np.random.default_rng(1), u, (v, 2.0, 0.6) if instrumented else None)
     rng = np.random.default_rng(1)
-    first, second = (fill_normals(rng, np.empty((200, 200), np.float32)) for _ in range(2))
+    first, second = (fill_normals(rng, np.empty((400, 200), np.float32)) for _ in range(2))
     y, d = whole_root(experiment.roots, u) @ first, experiment.regression.instrument[:, None]
     if instrumented:
         d = 2 * d + whole_root(experiment.roots, v) @ (0.6 * first + 0.8 * second)

@@ -36,6 +36,7 @@ def test_the_public_call_agrees():
     terms = " + ".join([application.TARGET, *application.control_names(elections)])
     call = f"{application.OUTCOME} ~ {terms}", elections, application.TARGET, ["lon", "lat"]
     fit = learned_clusters(*call, application.INSTRUMENT, "first", as_published=True)
+    assert any("first stage is weak" in note for note in fit.notes)
     rows = Store().load(application.APPLICATION).set_index(["method", "k"])
     for method, row in fit.tidy().iterrows():
         stored = rows.loc[method, row["k"]]

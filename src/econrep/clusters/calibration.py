@@ -62,7 +62,7 @@ def calibrate(
 def calibrate_t(
     estimate: np.ndarray, std_error: np.ndarray, df: int, alternatives: np.ndarray, alpha: float
 ) -> Calibration:
-    """Calibrate a t-test. Its critical value is never below the usual one."""
+    """Calibrate a t-test. Its critical value is never below the usual one (equation 4.8)."""
     from econrep.clusters.counts import count_outside
 
     ratios = np.abs(estimate) / std_error

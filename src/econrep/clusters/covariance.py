@@ -19,7 +19,7 @@ class Covariance:
 
     Two rows a distance d and t periods apart have covariance
     ``variance * exp(-d / spatial_range - t / time_range)``, and each row adds ``nugget`` to its
-    own variance. See section 4.4 of the book.
+    own variance. See equation 4.2 of the book.
 
     Attributes
     ----------

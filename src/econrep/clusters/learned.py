@@ -107,7 +107,7 @@ def learned_clusters(
         The length of one period in `time`. With "observed", each time follows the one before.
     refine : bool
         False gives the paper's tests and model: Stata's standard error for CCE in place of the
-        jackknife's (equation 4.5), no nugget unless asked for, and the exact route up to its limit.
+        jackknife's (equation 4.9), no nugget unless asked for, and the exact route up to its limit.
     approximate : bool, optional
         Whether to take the route for large maps: medoids and a covariance found from samples,
         Vecchia's approximation, and only some of the k above 8. By default it is taken above 1,500

@@ -1,4 +1,4 @@
-"""The restricted likelihood (REML) of the covariance model, equation 4.4 of the book.
+"""The restricted likelihood (REML) of the covariance model, equation 4.7 of the book.
 
 The criterion is ``log|S| / 2 + log|H'S⁻¹H| / 2 + e'Pe / 2``, where H spans the regressors and P
 is S⁻¹ with H projected out. The variance has a closed form and is profiled away.

@@ -95,7 +95,7 @@ class Regression:
         return csr_array((self.direction, (labels, np.arange(self.nobs))))
 
     def clustered_error(self, scores: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        """Stata's clustered standard error, from (k, data sets) scores and ``direction @ d``."""
+        """Stata's error (equation 4.6), from (k, data sets) scores and ``direction @ d``."""
         k, n, q = len(scores), self.nobs, self.rank
         squares = np.einsum("gb,gb->b", scores, scores)
         return np.sqrt((n - 1) / (n - q) * k / (k - 1) * squares) / np.abs(strength)

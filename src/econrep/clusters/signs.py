@@ -1,4 +1,4 @@
-"""The sign-change test of Canay, Romano and Shaikh."""
+"""The sign-change test of Canay, Romano and Shaikh, equation 4.5 of the book."""
 
 from collections.abc import Iterator
 from functools import lru_cache

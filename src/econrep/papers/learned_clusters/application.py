@@ -155,7 +155,7 @@ def _regressions(
 
 
 def _moran_tests(scores: np.ndarray, places: Map) -> Iterator[Row]:
-    """Do the scores resemble those of the two nearest districts, or their own in the other round?"""
+    """Do scores resemble those of the two nearest districts, or their own in the other round?"""
     n = len(places.points)
     near = np.zeros((n, n))
     np.put_along_axis(near, np.argsort(places.distances, axis=1)[:, 1:3], 1.0, axis=1)
