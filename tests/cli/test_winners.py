@@ -144,6 +144,26 @@ def test_a_row_of_missing_values_is_not_an_arm(run):
     assert "Left out 'NA'" in err
 
 
+def test_a_row_of_totals_is_warned_of(run):
+    table, options = "arm,x,n\nA,10,200\nB,30,200\n", ("--events", "x", "--trials", "n")
+    assert "drop it with --missing='Total'" in run(table + "Total,40,400\n", *options)[2]
+    status, out, _ = run(table + "Total,40,400\n", *options, "--missing", "Total", "--arms")
+    assert (status, out) == run(table, *options, "--arms")[:2]
+
+
+def test_the_intercept_of_a_table_of_coefficients_never_wins(run):
+    content = "arm,b,se\n(Intercept),5,0.2\nsms,0.3,0.1\ncall,0.6,0.1\n"
+    _, out, err = run(content, *ESTIMATES, "--format", "json")
+    assert json.loads(out)["winner"] == "call"
+    assert "'(Intercept)' is not an arm" in err
+    assert "terms=" not in err
+
+
+def test_summaries_in_another_form_get_advice(run):
+    assert "remove any brackets" in run("arm,b,se\na,1,(0.2)\nb,2,(0.3)\n", *ESTIMATES)[2]
+    assert "its events and trials" in run("arm,gift\na,10\nb,12\n")[2]
+
+
 def test_a_failure_comes_after_the_warnings_that_may_explain_it(run):
     status, _, err = run(arms("a", "b") + "NA,3\n")
     hint, failure = err.splitlines()
@@ -169,7 +189,7 @@ def test_labels_stay_text(run):
     ("content", "flags", "message"),
     [
         (arms("A") + "A,five\n", (), "Row 4, column 'gift' holds 'five'"),
-        (arms("A") + "Total,3\n", (), "'Total' (see row 4)"),
+        (arms("A") + "Pilot,3\n", (), "'Pilot' (see row 4)"),
         ("arm;gift\nA;1.234\nA;5\n", (), "--decimal=','"),
         ("arm,gifts\nA,1\n", (), "Did you mean 'gifts'?"),
         (arms("A", "B"), ("--reference", "C"), "'C' is not one of the arms"),

@@ -53,6 +53,10 @@ def test_pyfixest_agrees_with_statsmodels(data):
         assert_frame_equal(result.tidy(), expected.tidy())
     with pytest.warns(EconrepWarning, match="only 5 clusters"):
         infer_winner(pyfixest.feols("y ~ arm + x", data, vcov={"CRV1": "few"}), terms="arm")
+    noisy = data.assign(y=(data["y"] - 50 - 9 * data["x"]) * np.where(data["arm"] == "visit", 3, 1))
+    with pytest.warns(EconrepWarning, match="vcov='hetero'"):
+        infer_winner(pyfixest.feols("y ~ arm", noisy, vcov="iid"), terms="arm")
+    infer_winner(pyfixest.feols("y ~ arm", noisy, vcov="hetero"), terms="arm")
 
 
 def test_the_intercept_never_wins(data):
@@ -86,6 +90,17 @@ def test_few_clusters_few_rows_and_skewed_residuals_warn(data):
     rare = data.assign(y=(data["y"] > 64).astype(float))
     with pytest.warns(EconrepWarning, match="residuals are too skewed"):
         infer_winner(smf.ols("y ~ arm", rare).fit(cov_type="HC1"), terms="arm", smallest=True)
+
+
+def test_a_noisy_arm_calls_for_robust_errors(data):
+    spread = np.where(data["arm"] == "visit", 3, 1)
+    noisy = data.assign(y=(data["y"] - 50 - 9 * data["x"]) * spread)
+    model = smf.ols("y ~ arm", noisy)
+    for terms in ("arm", model.exog_names[1:]):
+        with pytest.warns(EconrepWarning, match="vary more in some arms.*cov_type='HC1'"):
+            infer_winner(model.fit(), terms=terms)
+    infer_winner(model.fit(cov_type="HC1"), terms="arm")
+    infer_winner(smf.wls("y ~ arm", noisy, weights=1 / spread**2).fit(), terms="arm")
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from scipy import stats
 from econrep import EconrepWarning
 from econrep.core.errors import listening
 from econrep.winners import best_arm, infer_selected, plot_winner
+from econrep.winners.cautions import excess_dispersion
 
 HYBRID_SIZE = 0.045 / 0.995
 LEVELS = [0.5, HYBRID_SIZE / 2, 1 - HYBRID_SIZE / 2]
@@ -181,6 +182,26 @@ def test_warnings_give_advice_that_works():
     with pytest.warns(EconrepWarning, match="too skewed.*logarithm"):
         best_arm(data, "cost", "arm", smallest=True)
     best_arm(data, "log", "arm", smallest=True)
+
+
+def test_counts_that_vary_by_day_call_for_clusters():
+    rng, day = np.random.default_rng(0), np.arange(60)
+    table = pd.DataFrame({"arm": day // 20, "day": day, "n": 2000})
+    rate = 0.05 + 0.02 * table["arm"]
+    steady = table.assign(x=rng.binomial(2000, rate))
+    shifting = table.assign(x=rng.binomial(2000, rate + rng.uniform(-0.015, 0.015, 60)))
+    best_arm(steady, "x", "arm", trials="n")
+    with pytest.warns(EconrepWarning, match="times as much between its rows.*cluster="):
+        best_arm(shifting, "x", "arm", trials="n")
+    best_arm(shifting, "x", "arm", trials="n", cluster="day")
+
+
+@pytest.mark.parametrize(("rows", "trials", "rate"), [(2, 500, 0.1), (30, 5, 0.01), (5, 1, 0.5)])
+def test_binomial_counts_are_seldom_taken_for_dispersed_ones(rows, trials, rate):
+    arm = np.arange(4).repeat(rows)
+    draws = np.random.default_rng(0).binomial(trials, rate, (1000, len(arm)))
+    alarms = [excess_dispersion(arm, events, np.full(len(arm), trials)) for events in draws]
+    assert np.count_nonzero(alarms) < 20
 
 
 def test_the_best_few_keep_the_form_and_the_doubts_of_best_arm():

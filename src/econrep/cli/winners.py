@@ -25,6 +25,8 @@ _ADVISED = (*_READING, "similar_labels", "distribution", "cluster")
 _KEYWORD = re.compile(rf"(?<= )({'|'.join(_ADVISED)})=")
 # The columns that make each kind of file.
 _KINDS = (("outcome",), ("events", "trials"), ("estimate", "std_error"))
+# A spreadsheet's last row, which would compete with the arms that it adds up.
+_TOTALS = ("total", "totals", "grand total", "overall", "sum")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -172,7 +174,7 @@ def _reference(arguments: argparse.Namespace) -> list[str] | None:
 
 
 def _mention_doubtful_rows(data: "pd.DataFrame", numeric: list[str], text: list[str]) -> None:
-    from econrep.files.cells import is_missing
+    from econrep.files.cells import is_missing, name_key
 
     complete = data[numeric].notna().all(axis=1)
     if len(absent := data.index[~complete]):
@@ -180,11 +182,13 @@ def _mention_doubtful_rows(data: "pd.DataFrame", numeric: list[str], text: list[
         warn(f"Dropped {counted(len(absent), 'row')} with no {lacking} (rows {first_few(absent)}).")
     for name in text:
         column = data[name][complete]
-        for label in filter(is_missing, column.dropna().unique()):
-            warn(
-                f"{str(label)!r} in {name!r} (row {column.index[column.isin([label])][0]}) was "
-                f"taken as a label. If it means missing, say so with missing={str(label)!r}."
-            )
+        for label in column.dropna().unique():
+            if is_missing(label) or name_key(label) in _TOTALS:
+                doubt = "means missing, say so" if is_missing(label) else "is a total, drop it"
+                warn(
+                    f"{str(label)!r} in {name!r} (row {column.index[column.isin([label])][0]}) was "
+                    f"taken as a label. If it {doubt} with missing={str(label)!r}."
+                )
 
 
 def _as_flags(message: object) -> str:

@@ -163,7 +163,7 @@ def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
         if {0, 1, None} == set(truths.values()):
             stray, problem = [i for i in truths if truths[i] is None], "yes or no"
         others = int(column.counts[stray].sum()) - 1
-        more = f" (nor are {counted(others, 'other cell')})" if others else ""
+        more = f" (like {counted(others, 'other cell')})" if others else ""
         raise InputError(
             f"{column.where(stray[0])}, which is not {problem}{more}. Correct it or, if it stands "
             f"for a missing value, say so with missing={column.texts[stray[0]]!r}."

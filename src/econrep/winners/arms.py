@@ -84,7 +84,8 @@ def best_arm(
     Warns
     -----
     EconrepWarning
-        If the outcome is too skewed, or its events too few, for the form that is used; and of ties.
+        If the outcome is too skewed, or its events too few, for the form that is used; if counts
+        vary too much between an arm's rows to be independent trials; and of ties.
 
     Examples
     --------
@@ -210,9 +211,15 @@ def _doubts(
     constant: np.ndarray,
 ) -> list[str]:
     """The last three arguments mark arms. The decisive ones are the best and the reference."""
-    if distribution == "binomial":
-        return []
     doubts, clustered = [], experiment.scores is not None
+    if experiment.dispersion:
+        doubts.append(
+            f"An arm's counts vary {experiment.dispersion:,.1f} times as much between its rows as "
+            "independent trials would, so the intervals may be too short. If the rows are days, "
+            "sites or the like, name that column with cluster=COLUMN."
+        )
+    if distribution == "binomial":
+        return doubts
     units, skewness = experiment.units, experiment.skewness
     countable = experiment.events is not None and not clustered
     if distribution == "normal" and units.min() < FEW_UNITS:

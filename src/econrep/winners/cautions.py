@@ -1,7 +1,7 @@
 """When the means of arms are too far from normal, or their variances too noisy, to be trusted."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 FEW_UNITS = 30
 # Limits on the skewness of a mean, set by simulation where the hybrid's coverage falls to 93%.
@@ -10,6 +10,9 @@ _EITHER_WAY, _AWAY_FROM_WINNING = 0.25, 0.12
 _TAIL_ERROR = 0.4
 # Sample skewness must be this many of its standard errors under normality.
 _EVIDENCE = 2.5
+# A variance that is understated by this factor brings the hybrid's coverage down to about 93%.
+_UNDERSTATED = 1.2
+_SIGNIFICANCE = 0.01
 
 
 def is_too_skewed(skewness: np.ndarray, units: np.ndarray, sign: float, arms: int) -> bool:
@@ -32,3 +35,31 @@ def is_too_skewed(skewness: np.ndarray, units: np.ndarray, sign: float, arms: in
     x = -ndtri(0.25 / (arms + 1))
     limit = min(_AWAY_FROM_WINNING, 6 * _TAIL_ERROR / (x * (2 * x**2 + 1)))
     return bool(abs(away) > _EITHER_WAY or (arms > 1 and away > limit))
+
+
+def excess_dispersion(arm: np.ndarray, events: np.ndarray, trials: np.ndarray) -> float | None:
+    """How many times the binomial variance an arm's counts have, if that is clearly too much."""
+    rate = (np.bincount(arm, events) / np.bincount(arm, trials))[arm]
+    varies = (rate > 0) & (rate < 1) & (np.bincount(arm)[arm] > 1)
+    if not varies.any():
+        return None
+    spread = (trials * rate * (1 - rate))[varies]
+    pearson = np.sum((events - trials * rate)[varies] ** 2 / spread)
+    df = varies.sum() - len(np.unique(arm[varies]))
+    # With few events in a row, Pearson's statistic varies more than a chi-squared.
+    scale = 1 + np.mean(0.5 / spread)
+    is_clear = chdtrc(df / scale, pearson / scale) < _SIGNIFICANCE
+    return float(pearson / df) if is_clear and pearson > _UNDERSTATED * df else None
+
+
+def is_too_uneven(residuals: np.ndarray, rows: list[np.ndarray]) -> bool:
+    """Whether some arm's `rows` clearly vary more than one variance for all of them allows."""
+    squares = residuals**2
+    if np.ptp(squares) == 0:
+        return False
+    squares = squares / squares.mean()
+    ratios = np.array([squares[arm].mean() for arm in rows])
+    # A mean of squares is about chi-squared, with fewer degrees of freedom if tails are heavy.
+    df = 2 * np.array([len(arm) for arm in rows]) / squares.var()
+    is_clear = chdtrc(df, ratios * df) < _SIGNIFICANCE / len(rows)
+    return bool((is_clear & (ratios > _UNDERSTATED)).any())

@@ -18,6 +18,7 @@ from econrep.core.checks import (
 )
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.linalg import check_scale
+from econrep.winners.cautions import excess_dispersion
 from econrep.winners.inputs import MAX_ARMS
 from econrep.winners.labels import arm_codes
 
@@ -41,6 +42,8 @@ class Experiment:
         Clusters × arms. Its product with itself is the means' covariance by the jackknife.
     effective_units : numpy.ndarray
         As many equal clusters as the unequal ones are worth.
+    dispersion : float or None
+        How many times the binomial variance unclustered counts have, if that is clearly too much.
     """
 
     labels: pd.Index
@@ -52,6 +55,7 @@ class Experiment:
     skewness: np.ndarray
     events: np.ndarray | None
     scores: Any
+    dispersion: float | None
     n_dropped: int
 
 
@@ -78,6 +82,11 @@ def read_experiment(
     codes, labels = _without_empty_arms(codes, labels, used, outcome)
     check_size(len(labels), MAX_ARMS, "arms")
     nobs = np.bincount(codes[used], sizes[used]).astype(np.int64)
+    if trials is None and nobs.max() == 1:
+        raise InputError(
+            f"Each arm needs at least two rows with a value of {outcome!r}, and all have one. If "
+            "a row sums up its arm, give its events and trials, or its estimate and standard error."
+        )
     if (scarce := np.flatnonzero(nobs < 2)).size:
         row = first_few(frame.index[used & (codes == scarce[0])][:1])
         raise InputError(
@@ -106,6 +115,7 @@ def read_experiment(
                 f"Each arm needs at least two clusters of {cluster!r}, to tell the arm from its "
                 f"cluster. Only one: {first_few(labels[scarce])}. Remove such arms."
             )
+    is_pooled = trials is not None and cluster is None
     return Experiment(
         labels=labels,
         nobs=nobs,
@@ -116,6 +126,7 @@ def read_experiment(
         skewness=skewness,
         events=events,
         scores=scores,
+        dispersion=excess_dispersion(codes, values, sizes) if is_pooled else None,
         n_dropped=int((~used).sum()),
     )
 

@@ -10,10 +10,10 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.winners.cautions import FEW_UNITS, is_too_skewed
+from econrep.winners.cautions import FEW_UNITS, is_too_skewed, is_too_uneven
 from econrep.winners.contest import Contest
 
-_INTERCEPTS = ("Intercept", "(Intercept)", "const", "_cons")
+INTERCEPTS = ("Intercept", "(Intercept)", "const", "_cons")
 # arm[b], arm[T.b], C(arm, Treatment('a'))[T.b] and pyfixest's arm::b, but no interaction.
 _LEVEL = (
     r"(?:{0}|C\({0}(?:,[^\]]*(?:\][^\]:]*)?)?\))(?:\[(?:T\.)?((?:(?!\]:).)*)\]|::((?:[^:]|: )*))"
@@ -55,7 +55,7 @@ def competing(estimates: Any, terms: Any, *companions: Any) -> tuple[Any, ...]:
         return estimates, *companions
     names = estimates.index.to_list()
     wanted = set(names if terms is None else _named_terms(names, terms))
-    if intercepts := [name for name in _INTERCEPTS if name in wanted]:
+    if intercepts := [name for name in INTERCEPTS if name in wanted]:
         wanted -= set(intercepts)
         if not wanted:
             raise InputError(f"{intercepts[0]!r} is not an arm, and there is no other term.")
@@ -135,17 +135,16 @@ def _clusters(fit: Any) -> np.ndarray | None:
     return min((pd.factorize(column)[0] for _, column in ways.items()), key=np.max)
 
 
-def _arm_sizes(
-    fit: Any, names: list[Hashable], members: np.ndarray | None, units: np.ndarray
-) -> np.ndarray:
-    """How many distinct `units` each arm has. Without the design, an equal share of them."""
+def _arm_rows(
+    fit: Any, names: list[Hashable], members: np.ndarray | None, nobs: int
+) -> list[np.ndarray]:
+    """The positions of each arm's rows, if the fit shows them."""
+    if members is not None and len(members) == nobs:
+        return list(pd.Series(members).groupby(members).indices.values())
     model = getattr(fit, "model", None)
-    if members is not None and len(members) == len(units):
-        return pd.Series(units).groupby(members).nunique().to_numpy()
     if set(names) <= set(columns := list(getattr(model, "exog_names", None) or ())):
-        design = fit.model.exog
-        return np.array([len(set(units[design[:, columns.index(name)] != 0])) for name in names])
-    return np.full(len(names), (units.max() + 1) // len(names))
+        return [np.flatnonzero(fit.model.exog[:, columns.index(name)]) for name in names]
+    return []
 
 
 def _doubts(fit: Any, names: list[Hashable], members: np.ndarray | None, sign: float) -> list[str]:
@@ -153,7 +152,9 @@ def _doubts(fit: Any, names: list[Hashable], members: np.ndarray | None, sign: f
     if not nobs:
         return []
     units = np.arange(nobs) if clusters is None else clusters
-    sizes, doubts = _arm_sizes(fit, names, members, units), []
+    rows, doubts = _arm_rows(fit, names, members, len(units)), []
+    equal_shares = [(units.max() + 1) // len(names)] * len(names)
+    sizes = np.array([len(np.unique(units[arm])) for arm in rows] or equal_shares)
     if sizes.min() < FEW_UNITS:
         noun, option = ("row", "") if clusters is None else ("cluster", " with cluster=")
         doubts.append(
@@ -170,5 +171,17 @@ def _doubts(fit: Any, names: list[Hashable], members: np.ndarray | None, sign: f
             doubts.append(
                 "The residuals are too skewed for arms of this size, so the intervals may miss too "
                 "often. For an outcome of 0 and 1, best_arm has a binomial form."
+            )
+        is_pooled = getattr(fit, "cov_type", getattr(fit, "_vcov_type", "")) in ("nonrobust", "iid")
+        if (
+            is_pooled
+            and rows
+            and sizes.all()
+            and is_too_uneven(np.asarray(getattr(fit, "wresid", resid)), rows)
+        ):
+            doubts.append(
+                "The residuals vary more in some arms than the fit's one variance allows, so the "
+                "intervals may be too short. Refit with robust errors: cov_type='HC1' in "
+                "statsmodels, or vcov='hetero' in pyfixest."
             )
     return doubts

@@ -92,7 +92,8 @@ def infer_winner(
     EconrepWarning
         If a near tie makes the hybrid interval shorter than the conventional one. After an exact
         tie the conditional and hybrid rows are NaN, and the others describe the first of the tied
-        arms. For a regression, also if an arm has under 30 clusters or rows, or skewed residuals.
+        arms. For a regression, also if an arm has under 30 clusters or rows, if the residuals
+        are skewed, or if their variance differs by arm and the fit's errors are not robust.
 
     Notes
     -----

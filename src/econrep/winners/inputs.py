@@ -106,7 +106,8 @@ def _variances(std_errors: Any, labels: pd.Index) -> np.ndarray:
     values = aligned(std_errors, "std_errors", (len(labels),), labels)
     if (values < 0).any():
         raise InputError(
-            f"The standard error is negative for arms {first_few(labels[values < 0])}."
+            f"The standard error is negative for arms {first_few(labels[values < 0])}. If it came "
+            "from a file, remove any brackets around it, which are read as a minus sign."
         )
     check_scale(values, "std_errors", limit=1e140)
     return values**2

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_floats
-from econrep.core.errors import InputError, first_few
+from econrep.core.errors import InputError, first_few, warn
 from econrep.winners.contest import Contest, independent_arms
-from econrep.winners.fits import competing
+from econrep.winners.fits import INTERCEPTS
 from econrep.winners.inputs import check_estimates
 from econrep.winners.labels import arm_codes, reference_position
 
@@ -36,8 +36,17 @@ def tabulated_contest(
             f"{first_few(data.index[used[labels.duplicated(keep=False)]])} share labels. Add the "
             "column that tells them apart to the groups."
         )
-    kept, errors = competing(pd.Series(estimates[used], labels), None, std_errors[used])
-    given = check_estimates(kept, None, None, None, 1, errors)
+    is_arm = np.array([label not in INTERCEPTS for label in labels])
+    if not is_arm.any():
+        raise InputError(f"{first_few(labels)} is not an arm, and there is no other row.")
+    if not is_arm.all():
+        warn(
+            f"{first_few(labels[~is_arm])} is not an arm, and was left out. Remove any other rows "
+            "that are not arms. Coefficients against one omitted level are correlated, which a "
+            "table cannot show; in Python, infer_winner takes the fitted regression."
+        )
+    kept = pd.Series(estimates[used], labels)[is_arm]
+    given = check_estimates(kept, None, None, None, 1, std_errors[used][is_arm])
     base = None if reference is None else reference_position(given.labels, reference)
     note = "The rows' estimates are taken to be independent and normal."
     if base is None:
