@@ -13,7 +13,7 @@ from scipy import stats
 from econrep import EconrepWarning
 from econrep.core.errors import listening
 from econrep.winners import best_arm, infer_selected, plot_winner
-from econrep.winners.cautions import excess_dispersion
+from econrep.winners.cautions import excess_dispersion, is_too_skewed
 
 HYBRID_SIZE = 0.045 / 0.995
 LEVELS = [0.5, HYBRID_SIZE / 2, 1 - HYBRID_SIZE / 2]
@@ -202,6 +202,19 @@ def test_binomial_counts_are_seldom_taken_for_dispersed_ones(rows, trials, rate)
     draws = np.random.default_rng(0).binomial(trials, rate, (1000, len(arm)))
     alarms = [excess_dispersion(arm, events, np.full(len(arm), trials)) for events in draws]
     assert np.count_nonzero(alarms) < 20
+
+
+def test_a_tiny_experiment_is_doubted_on_less_evidence_and_states_its_assumption():
+    logs = np.random.default_rng(0).standard_normal((1000, 2, 8))
+
+    def share_doubted(samples):
+        skewness = stats.skew(samples, axis=2)
+        return np.mean([is_too_skewed(row, np.full(2, 8), -1, 2) for row in skewness])
+
+    assert share_doubted(np.exp(logs)) > 0.7
+    assert share_doubted(logs) < 0.08
+    tiny = pd.DataFrame({"arm": list("aaabbb"), "y": [1, 2, 3, 5, 6, 7]})
+    assert "can hide a skewed outcome" in repr(best_arm(tiny, "y", "arm"))
 
 
 def test_the_best_few_keep_the_form_and_the_doubts_of_best_arm():

@@ -10,7 +10,7 @@ import pandas as pd
 from econrep.core.checks import check_choice
 from econrep.core.errors import InputError, first_few, noting
 from econrep.winners.analysis import analyse_rank
-from econrep.winners.cautions import FEW_UNITS, is_too_skewed
+from econrep.winners.cautions import FEW_IN_ALL, FEW_UNITS, is_too_skewed
 from econrep.winners.contest import Contest, independent_arms
 from econrep.winners.experiment import Experiment, read_experiment
 from econrep.winners.inputs import check_levels, check_options
@@ -152,6 +152,11 @@ def arm_contest(
         notes.append("Rows are taken to be independent. If they are not, use cluster=COLUMN.")
     elif crossed:
         notes.append("Some clusters lie in several arms, so the arms' means are correlated.")
+    if distribution == "t" and experiment.units[rivals].sum() < FEW_IN_ALL:
+        notes.append(
+            "So small an experiment can hide a skewed outcome. The intervals take it to be about "
+            "normal, and are too short if it has a long tail on the losing side."
+        )
     if (constant := variances == 0).any():
         notes.append(
             f"The outcome does not vary in {first_few(labels[constant])}; such a mean is treated "

@@ -10,6 +10,8 @@ _EITHER_WAY, _AWAY_FROM_WINNING = 0.25, 0.12
 _TAIL_ERROR = 0.4
 # Sample skewness must be this many of its standard errors under normality.
 _EVIDENCE = 2.5
+# So few rows in all seldom show that much, so less will do in the dangerous direction.
+FEW_IN_ALL, _SCANT_EVIDENCE = 40, 1.65
 # A variance that is understated by this factor brings the hybrid's coverage down to about 93%.
 _UNDERSTATED = 1.2
 _SIGNIFICANCE = 0.01
@@ -28,13 +30,14 @@ def is_too_skewed(skewness: np.ndarray, units: np.ndarray, sign: float, arms: in
     n = units[known].astype(float)
     adjusted = skewness[known] * np.sqrt(n * (n - 1)) / (n - 2)
     precision = (n - 2) * (n + 1) * (n + 3) / (6 * n * (n - 1))
-    if abs(adjusted @ precision) < _EVIDENCE * np.sqrt(precision.sum()):
-        return False
+    evidence = abs(adjusted @ precision) / np.sqrt(precision.sum())
     away = -sign * np.mean(adjusted / np.sqrt(n))
     # The first term of the Edgeworth expansion, about where the winner's t statistic falls.
     x = -ndtri(0.25 / (arms + 1))
     limit = min(_AWAY_FROM_WINNING, 6 * _TAIL_ERROR / (x * (2 * x**2 + 1)))
-    return bool(abs(away) > _EITHER_WAY or (arms > 1 and away > limit))
+    needed = _SCANT_EVIDENCE if units.sum() < FEW_IN_ALL else _EVIDENCE
+    points_away = arms > 1 and away > limit and evidence >= needed
+    return bool(points_away or (abs(away) > _EITHER_WAY and evidence >= _EVIDENCE))
 
 
 def excess_dispersion(arm: np.ndarray, events: np.ndarray, trials: np.ndarray) -> float | None:
