@@ -8,7 +8,7 @@ from importlib import import_module
 from multiprocessing import get_context
 from tempfile import TemporaryDirectory
 
-METHODS = ("panel", "filtering", "winners", "spacetime", "clusters")
+METHODS = ("panel", "filtering", "winners", "files", "spacetime", "clusters")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 

@@ -33,7 +33,8 @@ def test_the_public_interface_only_grows(name):
     now = describe(getattr(import_module(module), attribute))
     for kind, promised in INTERFACE[name].items():
         if kind == "positional":
-            assert now[kind][: len(promised)] == promised
+            for new, old in zip(now[kind][: len(promised)], promised, strict=True):
+                assert old in (new, new.partition("=")[0])  # a required one may gain a default
         else:
             assert set(now[kind]) >= set(promised)
 

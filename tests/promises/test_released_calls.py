@@ -80,4 +80,5 @@ def test_replicate_reads_a_released_folder(folder, tmp_path, capsys):
     assert main(["replicate", "winners", "--from", str(folder), "--out", str(tmp_path)]) == 0
     said = capsys.readouterr().err
     assert "winners/toy has 20 replications" in said
+    assert "has no winners/stress; the shipped results stand in" in said
     assert pd.read_csv(tmp_path / "scorecard.csv")["reproduced"].notna().sum() > 400
