@@ -105,7 +105,55 @@ def test_spillovers_that_the_fit_gets_wrong(mistake):
     assert abs(right.params["x"] - 1) < 2 * right.bse["x"] < abs(wrong.params["x"] - 1)
 
 
-def test_a_complete_region_of_the_map_is_quiet():
+def test_a_complete_region_of_the_map_loses_little_weight():
     data, weights = town(6000, spillover=1.5)
     west = data.assign(x=data["x"].where(data["east"] < 0.6))
-    assert warnings_of(local_slope, "y ~ x", west, weights) == ""
+    assert "leaves out" not in warnings_of(local_slope, "y ~ x", west, weights)
+
+
+def test_a_precise_fit_needs_more_lags_for_strong_feedback():
+    weights = town(1000)[1]
+    x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    system = sparse.csc_array(sparse.eye_array(1000) - 0.7 * weights)
+    data = pd.DataFrame({"x": x, "y": spsolve(system, x + 0.9 * weights @ x + noise / 10)})
+    with pytest.warns(EconrepWarning, match="Use lags=4"):
+        wrong = local_slope("y ~ x", data, weights)
+    assert warnings_of(local_slope, "y ~ x", data, weights, lags=4) == ""
+    right = local_slope("y ~ x", data, weights, lags=4)
+    assert abs(right.params["x"] - 1) < 2 * right.bse["x"] < abs(wrong.params["x"] - 1)
+
+
+def regions(seed, n=2500):
+    rng = np.random.default_rng(seed)
+    points = rng.random((n, 2))
+    nearest = KDTree(points).query(points, 16)[1][:, 1:].ravel()
+    weights = sparse.csr_array((np.ones(15 * n), (np.arange(n).repeat(15), nearest)), (n, n))
+    region = KDTree(points[:60]).query(points)[1]
+    level, shock = rng.normal(size=(2, 60))[:, region]
+    own, noise = 0.7 * rng.normal(size=(2, n))
+    columns = {"x": level + own, "law": level > 0, "y": shock + noise, "region": region}
+    return pd.DataFrame(columns), weights
+
+
+def test_shocks_that_stop_at_borders_are_mostly_noticed():
+    said = [warnings_of(local_slope, "y ~ x", *regions(seed)) for seed in range(10)]
+    noticed = np.flatnonzero(["intervals of 'x' may be too short" in text for text in said])
+    assert len(noticed) >= 7
+    assert "'x'" not in warnings_of(local_slope, "y ~ x + C(region)", *regions(noticed[0]))
+    assert "as if set by region: 'law'" in warnings_of(local_slope, "y ~ law", *regions(0))
+
+
+def test_the_filters_name_a_slope_that_rests_on_few_places():
+    weights = town(200)[1]
+    white, y = np.random.default_rng(0).normal(size=(2, 200))
+    data = pd.DataFrame({"y": y, "white": white, "rare": np.arange(200) < 4})
+    assert "slopes of 'rare'," in warnings_of(mi_lasso, "y ~ white + rare", data, weights)
+    assert local_slope("y ~ white + rare", data, weights).df["rare"] < 30
+
+
+def test_small_units_that_turn_the_filter_off():
+    weights = town(200)[1]
+    x, noise = np.random.default_rng(0).normal(size=(2, 200))
+    data = pd.DataFrame({"x": x, "y": (x + noise + 0.4 * weights @ noise) / 100})
+    assert "scale_outcome=True, which" in warnings_of(mi_lasso, "y ~ x", data, weights)
+    assert len(mi_lasso("y ~ x", data, weights, scale_outcome=True).selected) > 0

@@ -171,5 +171,5 @@ def test_bad_input_is_named(grid):
             local_slope(formula, data, bad)
     with pytest.raises(ValueError, match="more than 9 complete rows"):
         local_slope(FORMULA, data[:9], weights[:9, :9])
-    with pytest.raises(ValueError, match="lags must be one of 2, 0"):
+    with pytest.raises(ValueError, match="lags must be even"):
         local_slope(FORMULA, data, weights, lags=1)

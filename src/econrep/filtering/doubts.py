@@ -10,9 +10,12 @@ from scipy.special import ndtri
 from econrep.core.errors import first_few, warn
 from econrep.core.linalg import magnitude
 from econrep.filtering.moran import residual_moran
+from econrep.filtering.spectrum import leverage, thin_qr
 
 # Shared among the regressors.
 _MORAN_LEVEL = 0.01
+# A slope rests on few places if they count as fewer than both of these. Normal data give a third.
+_FEW_PLACES, _SMALL_PART = 30, 1 / 8
 
 
 def spatially_correlated(weights: sparse.csr_array, x: np.ndarray) -> np.ndarray:
@@ -33,6 +36,19 @@ def doubt_regressors(weights: sparse.csr_array, x: np.ndarray, terms: Sequence[s
             "from the outcome alone may then leave bias, and the intervals may be far too short "
             "or too long. Use local_slope, which allows for this."
         )
+    elif (few := _rests_on_few(x)).any():
+        warn(
+            f"A few places decide the slopes of {named(terms, few)}, so robust intervals may be "
+            "too short. Use local_slope, whose degrees of freedom allow for this."
+        )
+
+
+def _rests_on_few(x: np.ndarray) -> np.ndarray:
+    """Count the places behind each OLS slope, as Satterthwaite's degrees of freedom do."""
+    basis, triangle = thin_qr(x / magnitude(x, axis=0))
+    squares = np.linalg.solve(triangle, basis.T) ** 2
+    places = squares.sum(axis=1) ** 2 / leverage(squares)
+    return (np.ptp(x, axis=0) > 0) & (places < min(_FEW_PLACES, _SMALL_PART * len(x)))
 
 
 def selects_too_many(selected: int, n: int) -> bool:

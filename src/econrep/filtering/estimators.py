@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer, check_number
-from econrep.core.errors import InputError, listening, noting
+from econrep.core.errors import InputError, listening, noting, warn
 from econrep.filtering.doubts import doubt_regressors, doubt_selection, selects_too_many
 from econrep.filtering.lasso import Lasso, cross_validate, moran_lasso, moran_penalty
 from econrep.filtering.moran import Moran, residual_moran
@@ -26,6 +26,7 @@ from econrep.filtering.results import FilterResult, MoranResult
 from econrep.filtering.spectrum import irregular, orthonormal, spans
 from econrep.filtering.stepwise import select_stepwise
 
+_CLEAR_Z = 3.0
 _AFTER_SELECTION = "The standard errors ignore the selection, and tend to be too small."
 _UNITS = {
     False: "The paper's penalty depends on the units of the outcome.",
@@ -85,8 +86,9 @@ def mi_lasso(
     Warns
     -----
     EconrepWarning
-        If a regressor fails Moran's test (at 1%, shared among the regressors), or if half or more
-        of the eigenvectors are selected. The other two filters warn alike.
+        If a regressor fails Moran's test (at 1%, shared among the regressors), if a few places
+        decide a slope, or if half or more of the eigenvectors are selected. The other two filters
+        warn alike. Also if ``|Z| > 3`` and yet the outcome's units let none be selected.
 
     Notes
     -----
@@ -133,6 +135,8 @@ def fit_mi_lasso(
         if selects_too_many(len(lasso.selected), len(y)):
             remedies = _ways_to_select_fewer(rotated, z, penalty, len(lasso.selected))
             doubt_selection(len(lasso.selected), len(y), remedies)
+        elif abs(z) > _CLEAR_Z and not len(lasso.selected):
+            _doubt_units(rotated, z, penalty)
     post = _after_selection("Post-Mi-Lasso", sample, rotated, z, lasso.selected, cov_type)
     post = replace(
         post, penalty=penalty, naive_params=_naive(sample, lasso), notes=(*doubts, *post.notes)
@@ -160,11 +164,25 @@ def fit_mi_lasso(
 
 def _ways_to_select_fewer(rotated: Rotated, z: float, penalty: float, selected: int) -> list[str]:
     remedies = ["a smaller exponent"] if abs(z) > 1 else []
-    scaled_penalty = penalty * residual_sd(rotated.x, rotated.y)
-    scaled = len(moran_lasso(rotated.x, rotated.y, rotated.ones, scaled_penalty).selected)
-    if scaled < selected:
+    if (scaled := _selected_if_scaled(rotated, penalty)) < selected:
         remedies.append(f"scale_outcome=True, which selects {scaled:,}")
     return remedies
+
+
+def _doubt_units(rotated: Rotated, z: float, penalty: float) -> None:
+    """In small units, such as those of most logs, the penalty is too large to filter anything."""
+    if scaled := _selected_if_scaled(rotated, penalty):
+        option = f", or scale_outcome=True, which selects {scaled:,}"
+        warn(
+            f"The residuals are spatially correlated (Z = {z:.1f}), but in these units of the "
+            "outcome no eigenvector was selected, so this is OLS. Use local_slope"
+            f"{'' if selects_too_many(scaled, len(rotated.y)) else option}."
+        )
+
+
+def _selected_if_scaled(rotated: Rotated, penalty: float) -> int:
+    scaled_penalty = penalty * residual_sd(rotated.x, rotated.y)
+    return len(moran_lasso(rotated.x, rotated.y, rotated.ones, scaled_penalty).selected)
 
 
 @noting

@@ -32,8 +32,8 @@ def solve_huber(
 
     `columns` is C' (p, n), with rows of about unit length. `side` is -1, 0 or 1 for each row,
     and `gram` holds the lower triangle of C'C over the rows whose side is 0. `factor` keeps
-    its Cholesky factor between calls, and starts with a zero when it is out of date. `clipped` receives
-    the residuals within their thresholds, and `scratch` is room for p + 2n numbers.
+    its Cholesky factor between calls, and starts with a zero when it is out of date. `clipped`
+    receives the residuals within their thresholds, and `scratch` is room for p + 2n numbers.
     """
     p, n = columns.shape
     change, moved, step = scratch[:n], scratch[n : 2 * n], scratch[2 * n :]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice
+from econrep.core.checks import check_integer
 from econrep.core.design import INTERCEPT
 from econrep.core.errors import InputError, noting
 from econrep.filtering.local import fit_local
@@ -22,7 +22,8 @@ _NOTES = (
     "adjustment (Guan and others, 2023).",
     "It assumes that confounders fade between neighbours, that spillovers follow the weights, and "
     "that regressors are measured without noise. A confounder that varies between neighbours "
-    "biases it, and noise shrinks it more than it shrinks OLS. The data may reveal neither.",
+    "biases it, and noise shrinks it more than it shrinks OLS. The data may reveal neither. "
+    "Shocks that stop at regions' borders make its intervals too short.",
     "Each slope is that of a place's own regressor, without spillover or feedback. No intercept "
     "is estimated.",
 )
@@ -53,9 +54,10 @@ def local_slope(
     weights : libpysal W or Graph, sparse matrix, array, DataFrame or Eigenbasis
         Matched to the data as in `mi_lasso`. They must not be negative; their diagonal and their
         scale are ignored. On a real map, row-standardised weights let less confounding through.
-    lags : {2, 0}
-        Spatial lags of the regressors to allow for. With 0 the intervals are about a quarter
-        shorter, and badly wrong if there is any spillover.
+    lags : int
+        An even number of spatial lags of the regressors to allow for. With 0 the intervals are
+        about a quarter shorter, and badly wrong if there is any spillover. Strong feedback in a
+        precise fit needs 4, which makes them up to a quarter longer.
     ids : column name, optional
         The column that holds the weights' labels.
 
@@ -69,7 +71,9 @@ def local_slope(
         If a regressor's local share is below 0.2. If a confounder may leak into the slope of a
         spatially correlated regressor: always with under 100 places, and with under 2,000 if its
         lags matter. And if lags matter while ``lags=0``, or while many neighbours are left out, or
-        while the weights would fit better row-standardised (or binary).
+        while the weights would fit better row-standardised (or binary), or while two more lags
+        would move a slope. If a correlated regressor is set by region, or its errors stay related
+        between neighbours.
 
     Notes
     -----
@@ -77,8 +81,10 @@ def local_slope(
     confounding fades between neighbours, with the spatial first differences of Druckenmiller and
     Hsiang (2018) and the spectral adjustment of Guan, Page, Reich, Ventrucci and Yang (2023).
 
-    Two things defeat it, and may give no warning: a confounder that varies between neighbours, and
-    noise in a regressor. When nothing is wrong, its intervals are about 1.6 times as long as OLS's.
+    Three things defeat it, and may give no warning: a confounder that varies between neighbours,
+    noise in a regressor, and spillovers that do not follow the weights. Shocks shared within
+    regions make its intervals too short, which on a small map it often fails to notice. When
+    nothing is wrong, they are about 1.6 times as long as OLS's.
 
     Examples
     --------
@@ -89,7 +95,9 @@ def local_slope(
     >>> fit.tidy().loc["RM", ["estimate", "std_error"]].round(2).to_dict()
     {'estimate': 0.16, 'std_error': 0.03}
     """
-    check_choice("lags", lags, (2, 0))
+    check_integer("lags", lags)
+    if lags % 2:
+        raise InputError(f"lags must be even, such as 0, 2 or 4, and not {lags}.")
     sample = read_sample(formula, data, weights, ids)
     return fit_sample(sample, read_neighbours(sample.directed), int(lags))
 
