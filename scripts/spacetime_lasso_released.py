@@ -5,14 +5,18 @@ Usage: python scripts/spacetime_lasso_released.py FOLDER
 FOLDER holds tables of the results at https://github.com/elkanahnyabuto/Spatiotemporallasso
 (commit fb4c7d9), which this project does not redistribute. Sites are numbered from 1.
 
-mc_replications.csv        a row for each replication: n, T, fit_rmse, seconds, the three penalties
-                           (lambda_*), and, where a seed recovers the stored fit_rmse, that seed
-                           and the objective at the stored estimates (F_at_stored)
+mc_replications.csv        a row for each replication: n, T, beta1 to beta3, sigma2, fit_rmse,
+                           seconds, the three penalties (lambda_*), and, where a seed recovers the
+                           stored fit_rmse, that seed and the objective there (F_at_stored)
+mc_estimates_n4.csv        every estimate at n = 4: T, seed, parameter, i, j, estimate
 application_estimates.csv  parameter (beta, phi, w or sigma2), i, j, and the estimate (main)
 application_var1.csv       the printed VAR(1): i, j (0 is the constant), coef, se, resid_corr
+
+It takes a few minutes, nearly all in SLSQP. Where that stops depends on the machine's rounding.
 """
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +26,13 @@ from scipy.linalg import solve_discrete_lyapunov
 from econrep.papers.spacetime_lasso import bavaria
 from econrep.papers.spacetime_lasso.design import authors_draw
 from econrep.papers.spacetime_lasso.released import DERIVED, printed_pm10_statistics
-from econrep.papers.spacetime_lasso.studies import maximum_likelihood
+from econrep.papers.spacetime_lasso.slsqp import slsqp
+from econrep.papers.spacetime_lasso.studies import MONTE_CARLO, maximum_likelihood
+from econrep.papers.spacetime_lasso.tables import shares
+from econrep.replication.store import Store
+
+# With 25 sites one run of SLSQP takes about a minute.
+RERUN_SITES, RERUN_DRAWS = (9, 16), 10
 
 
 def summarise_runs(runs: pd.DataFrame) -> pd.DataFrame:
@@ -43,6 +53,56 @@ def summarise_runs(runs: pd.DataFrame) -> pd.DataFrame:
         fit_rmse=("fit_rmse", "mean"),
         seconds=("seconds", "mean"),
     )
+
+
+def summarise_four_sites(estimates: pd.DataFrame) -> pd.DataFrame:
+    matched = estimates.dropna(subset="seed").fillna(0).rename(columns={"seed": "replication"})
+    parts = {}
+    for periods, rows in matched.groupby("T"):
+        means = shares(rows, 4).groupby("group", sort=False).mean()
+        seeds = " ".join(f"{seed:g}" for seed in np.unique(rows["replication"]))
+        parts[periods] = means.drop(index="W_all", columns="rel_mae").assign(seeds=seeds)
+    return pd.concat(parts, names=["T"])
+
+
+def measure_early_stopping(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each statistic where the authors' optimiser stopped, less that at the optimum."""
+    optima, found = Store().load(MONTE_CARLO).groupby(["n", "T"]), []
+    for (n, periods), rows in runs.dropna(subset="seed").query("n > 4").groupby(["n", "T"]):
+        stops = {"released": _released_stops(rows)}
+        if n in RERUN_SITES:
+            stops["rerun"] = pd.concat(_rerun_stops(n, periods))
+        for origin, stopped in stops.items():
+            keys = ["replication", "parameter", "i", "j"]
+            best = stopped[keys].merge(optima.get_group((n, periods)))
+            gaps = (shares(stopped, n) - shares(best, n)).rename_axis(columns="statistic").stack()
+            paired = dict(list(gaps.dropna().groupby(["group", "statistic"], sort=False)))
+            if origin == "released":
+                extra = stopped.set_index(keys)["estimate"] - best.set_index(keys)["estimate"]
+                paired["fit_rmse", "mean"] = extra.xs("fit_rmse", level="parameter")
+            for key, gap in paired.items():
+                found.append((n, periods, *key, gap.mean(), gap.sem(), len(gap), origin))
+    names = ["n", "T", "group", "statistic", "gap", "std_error", "draws", "measured_on"]
+    return pd.DataFrame(found, columns=names).set_index(names[:4])
+
+
+def _released_stops(runs: pd.DataFrame) -> pd.DataFrame:
+    places = {f"beta{i}": ("beta", i) for i in (1, 2, 3)}
+    places |= {name: (name, 0) for name in ("sigma2", "fit_rmse")}
+    rows = pd.DataFrame({"replication": runs["seed"].astype(int), "j": 0})
+    return pd.concat(
+        rows.assign(parameter=name, i=i, estimate=runs[column])
+        for column, (name, i) in places.items()
+    )
+
+
+def _rerun_stops(n: int, periods: int) -> Iterator[pd.DataFrame]:
+    i, j = np.nonzero(~np.eye(n, dtype=bool))
+    for seed in range(RERUN_DRAWS):
+        stop = slsqp(authors_draw(n, periods, seed))
+        phi = {"parameter": "phi", "i": np.arange(1, n + 1), "j": 0, "estimate": stop.phi[:, 0]}
+        weights = {"parameter": "w", "i": i + 1, "j": j + 1, "estimate": stop.weights[i, j]}
+        yield from (pd.DataFrame(part).assign(replication=seed) for part in (phi, weights))
 
 
 def moments_from_var(printed: pd.DataFrame) -> pd.DataFrame:
@@ -96,6 +156,8 @@ def summarise_pm10_fit(estimates: pd.DataFrame) -> pd.Series:
 def main(folder: Path) -> None:
     steps = [
         ("mc_replications", summarise_runs, "released_runs", "%.6g"),
+        ("mc_estimates_n4", summarise_four_sites, "released_n4", "%.5f"),
+        ("mc_replications", measure_early_stopping, "early_stopping", "%.4g"),
         ("application_var1", moments_from_var, "bavaria_moments", "%.10g"),
         ("application_estimates", summarise_pm10_fit, "released_pm10_fit", "%.6g"),
     ]

@@ -5,10 +5,11 @@ import pytest
 from econrep import EconrepWarning
 from econrep.locations import ROOT
 from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, studies, tables
-from econrep.papers.spacetime_lasso.scores import TUNED, simulation_table
+from econrep.papers.spacetime_lasso.scores import MATCHED, TUNED, simulation_table
 from econrep.papers.spacetime_lasso.slsqp import slsqp
 from econrep.replication.store import Store
 from econrep.spacetime import Penalty, fit_moments, spacetime_lasso
+from econrep.stored import stress_table
 
 
 def test_the_draws_are_the_authors():
@@ -72,11 +73,35 @@ def test_bavarian_moments_give_the_printed_errors_and_an_explosive_optimum():
     assert bavaria.mean_variance() == pytest.approx(printed["VAR1", "mse"], rel=1e-3)
     assert released.pm10_fit()["residual_mse"] == pytest.approx(printed["STAR", "mse"], rel=1e-3)
     autocovariances, mean = bavaria.moments()
-    with pytest.warns(EconrepWarning, match="explosive"):
+    with pytest.warns(EconrepWarning):
         fit = fit_moments(autocovariances, bavaria.HOURS, mean, Penalty(), "paper", starts=1)
+    assert "explosive" in fit.notes[0] and "variances='site'" in " ".join(fit.notes)
     assert -fit.log_likelihood / bavaria.HOURS < released.pm10_fit()["nll_per_hour"]
 
 
 def test_small_designs_and_the_tuned_fit_replicate():
     card = PAPER.scorecard().set_index("table")
-    assert set(card.loc[[TUNED, simulation_table(4)], "status"]) == {"exact", "close"}
+    assert set(card.loc[[MATCHED, TUNED, simulation_table(4)], "status"]) == {"exact", "close"}
+
+
+@pytest.mark.parametrize("factor", [0, 10])
+def test_corrupt_estimates_are_neither_close_nor_explained(factor):
+    class Corrupt(Store):
+        def load(self, study):
+            rows = super().load(study)
+            return rows.assign(estimate=factor * rows["estimate"])
+
+    card = PAPER.scorecard(Corrupt())
+    # Zero is the truth, and ten times it no worse, for a penalty, a lag and the absent links.
+    card = card[card["table"].str.contains("simulation|estimates|tuned") & (card["published"] != 0)]
+    shares = (card["status"] == "differs").groupby(card["table"]).mean()
+    assert len(shares) == 7 and shares.min() > 0.95
+    assert "explained" not in set(card["status"])
+
+
+def test_the_stress_test_meets_its_targets():
+    ours = stress_table("spacetime_lasso").xs("adaptive Lasso", level="method")
+    cured = ours.loc[["unequal variances", "common shock", "both, and x shares it", "20% gaps"]]
+    assert cured["found"].min() >= 0.88 and cured["false"].max() <= 0.05
+    assert cured["coverage"].min() >= 0.9
+    assert ours.loc["no x or link, common shock", "links"] < 1.5

@@ -27,7 +27,12 @@ def long(y):
     ("settings", "options", "message", "advice"),
     [
         ({"unequal": True}, PAPER, "variances='site'", {"variances": "site"}),
-        ({"factor": True}, PAPER, "factors='auto'", {"penalty": "adaptive", "factors": "auto"}),
+        (
+            {"factor": True},
+            PAPER,
+            "factors='auto'",
+            {"penalty": "adaptive", "variances": "site", "factors": "auto"},
+        ),
         ({"factor": True}, PAPER | {"factors": 1}, "dense network", {"penalty": "adaptive"}),
         ({"field": True}, {}, "factors='free'", {"factors": "free"}),
         ({"gaps": 0.1}, {"missing": "interpolate"}, "missing='em'", {"missing": "em"}),
@@ -59,6 +64,16 @@ def test_what_cannot_be_cured_is_still_named(settings, message):
 def test_the_right_model_gets_no_warning(settings, options):
     panel = draw(settings, np.random.default_rng(1))
     assert said(panel.data, panel.formula, **options) == ""
+
+
+def test_a_delayed_chain_is_named_with_or_without_a_factor():
+    y = np.random.default_rng(0).normal(size=(1500, 3))
+    for t in range(1, len(y)):
+        y[t, 1:] += 0.8 * y[t - 1, :-1]
+    with listening(silent=True):
+        fit = spacetime_lasso("y ~ 1", long(y), "site", "t", starts=3)
+    assert "links and a factor cancel" in fit.notes[0]
+    assert "Influence that takes a period" in said(long(y), "y ~ 1", factors=0)
 
 
 def test_levels_that_differ_are_noticed():

@@ -98,6 +98,8 @@ def _of_the_residuals(
         residuals[:m] -= residuals[:m].mean(axis=0)
         covariance = residuals.T @ residuals / m
         shared = model.factors != "free" and residual_checks.shared_shocks(fit, data.net, residuals)
+        if model.factors and (cancelling := residual_checks.cancelling_links(fit, data.net, sites)):
+            return [*doubts, cancelling]  # the other checks would only misname it
         if plan.choice == "adaptive":
             doubts.append(residual_checks.missed_lags(fit, data.net, residuals, sites))
             doubts.append(residual_checks.shared_storms(residuals[:m] @ fit.errors.full_precision))
@@ -124,14 +126,16 @@ def _of_the_residuals(
 
 
 def _about_shared_shocks(plan: Plan, separate: bool) -> str:
-    remedy = "Only a regressor that varies separately at each site could tell the two apart."
-    if plan.factors != "auto":
-        remedy = "Fit spacetime_lasso with penalty='adaptive' and factors='auto'."
+    """With one variance, a reversed link evens out the residuals, and then leaves this trace."""
+    remedy = "Only a regressor that varies separately at each site tells shocks from links."
+    if plan.equal or plan.factors != "auto":
+        remedy = "Fit spacetime_lasso with penalty='adaptive', variances='site' and factors='auto'."
     elif separate:
         remedy = "Pass factors='free'."
     return (
-        "The sites seem to share shocks that the model does not allow for. These show up as links, "
-        f"so many links may be false and the slopes biased. {remedy}"
+        "The sites seem to share shocks that the model does not allow for"
+        f"{', or to differ in variance' if plan.equal else ''}. Many links may then be false, and "
+        f"the slopes biased. {remedy}"
     )
 
 

@@ -90,6 +90,17 @@ def missed_lags(fit: Fit, rows: Rows, residuals: np.ndarray, sites: pd.Index) ->
     )
 
 
+def cancelling_links(fit: Fit, rows: Rows, sites: pd.Index) -> str:
+    """A huge link that a factor undoes lets one site borrow another's lag."""
+    if not (swollen := fit.errors.covariance.diagonal() > 4 * rows.y[: rows.periods].var(0)).any():
+        return ""
+    return (
+        f"The errors at {first_few(sites[swollen])} are far larger than the outcomes, as links and "
+        "a factor cancel there. Influence that takes a period does this, and is outside the "
+        "model. Disregard those links, and compare with factors=0 and with a VAR."
+    )
+
+
 def shared_storms(residuals: np.ndarray) -> str:
     """BIC takes a product of two sites' errors to vary as it would if they were normal."""
     m, n = residuals.shape

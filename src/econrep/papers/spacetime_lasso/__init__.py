@@ -3,7 +3,7 @@
 from econrep.papers.spacetime_lasso import figures, germany, tables
 from econrep.papers.spacetime_lasso.scores import scores
 from econrep.papers.spacetime_lasso.stress import STRESS
-from econrep.papers.spacetime_lasso.studies import MONTE_CARLO, RECOVERY, TUNED_FIT
+from econrep.papers.spacetime_lasso.studies import BAVARIA, MONTE_CARLO, RECOVERY, TUNED_FIT
 from econrep.replication.paper import Exhibit, Paper
 
 _SIMULATION, _RECOVERY = "The authors' simulation", "Finding the links"
@@ -13,7 +13,7 @@ PAPER = Paper(
     id="spacetime_lasso",
     title="Estimation of Spatial and Temporal Autoregressive Effects using LASSO",
     authors="Nyabuto, Otto and Okhrin",
-    studies=[MONTE_CARLO, TUNED_FIT, RECOVERY, STRESS.study],
+    studies=[MONTE_CARLO, TUNED_FIT, RECOVERY, BAVARIA, STRESS.study],
     stress=STRESS,
     scores=scores,
     exhibits=[
@@ -71,7 +71,7 @@ PAPER = Paper(
         Exhibit(
             "bavarian_series",
             "Released PM10 regression and residual plots",
-            "Not reproduced: they need the hourly series, which could not be obtained",
+            "Not reproduced: they need the hourly series, which we could not obtain",
             _BAVARIA,
             None,
         ),
@@ -95,14 +95,14 @@ PAPER = Paper(
             "",
             "The undirected network of German stations, and its decay with distance",
             _GERMANY,
-            lambda store: figures.german_network(germany.fit().from_each_start()),
+            lambda store: figures.german_network(),
         ),
         Exhibit(
             "german_forecasts",
             "",
             "One-day forecasts against a VAR and simple baselines",
             _GERMANY,
-            lambda store: tables.german_forecasts(germany.fit().from_each_start()),
+            lambda store: germany.forecast_errors(),
             2,
         ),
     ],

@@ -31,6 +31,10 @@ def moments() -> tuple[list[pd.DataFrame], pd.Series]:
     return matrices, rows.groupby("i", sort=False)["mean_i"].first()
 
 
+def places() -> pd.DataFrame:
+    return released.stations().set_index("name")[["longitude", "latitude"]]
+
+
 @cache
 def fits() -> dict[str, SpacetimeResult]:
     autocovariances, mean = moments()

@@ -1,4 +1,4 @@
-"""The chapter's figures."""
+"""The figures that `econrep replicate` writes."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,29 +17,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def heat_maps(matrices: dict[str, Any], vmax: float, own_scale: str = "") -> "Figure":
-    """Matrices side by side on one scale, but for the one titled `own_scale`."""
-    figure, axes = style.panels(len(matrices), 2.55)
+def simulated_weights(store: Store, n: int = 16, periods: int = 200) -> "Figure":
+    truth, (mean, error) = design.true_weights(n), tables.mean_weights(store, n, periods)
+    matrices = {"true W": truth, "mean estimate": mean, "mean abs. error": error}
+    figure, axes = style.panels(3, 2.55)
+    ticks = np.arange(0, n, round(n**0.5))
     for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
-        plot_weights(matrix, ax, vmax=None if title == own_scale else vmax, colorbar=False)
-        n = len(ax.images[0].get_array())
-        ticks = np.arange(0, n, round(n**0.5))
+        plot_weights(matrix, ax, vmax=None if matrix is error else truth.max(), colorbar=False)
         ax.set(title=title, xticks=ticks, xticklabels=ticks + 1, yticks=ticks)
         ax.set(yticklabels=ticks + 1, ylabel=ax.get_ylabel() if ax is axes[0] else "")
         ax.tick_params(labelsize=8, labelrotation=0)
-    scales = [(axes[:-1], "weight"), (axes[-1:], "error")] if own_scale else [(axes, "weight")]
-    for group, label in scales:
+    for group in (axes[:-1], axes[-1:]):
         image = group[0].images[0]
-        bar = figure.colorbar(image, ax=list(group), shrink=0.7, label="" if own_scale else label)
+        bar = figure.colorbar(image, ax=list(group), shrink=0.7)
         bar.ax.set_ylim(0, image.norm.vmax)
         bar.ax.tick_params(labelsize=8)
     return figure
-
-
-def simulated_weights(store: Store, n: int = 16, periods: int = 200) -> "Figure":
-    mean, error = tables.mean_weights(store, n, periods)
-    matrices = {"true W": design.true_weights(n), "mean estimate": mean, "mean abs. error": error}
-    return heat_maps(matrices, design.true_weights(n).max(), own_scale="mean abs. error")
 
 
 def accuracy(store: Store) -> "Figure":
@@ -82,24 +75,16 @@ def recovery(store: Store) -> "Figure":
     return figure
 
 
+def _on_a_map(fit: SpacetimeResult, places: pd.DataFrame, land: Any, ax: Any, least: float) -> None:
+    land.plot(ax=ax, color="0.96", edgecolor="0.7", linewidth=0.6)
+    plot_network(fit, places, ax, threshold=least)
+    ax.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title=f"W + Wᵀ above {least}")
+
+
 def bavarian_network() -> "Figure":
     fit = bavaria.fits()[bavaria.STABLE]
-    coords = released.stations().set_index("name")[["longitude", "latitude"]]
     figure, (left, right) = style.panels(2, 4.2, width_ratios=[1.25, 1])
-    plot_network(fit, coords, left, threshold=0.04)
-    left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links, W + Wᵀ")
-    for town in ("München", "Augsburg", "Würzburg", "Passau", "Fürth"):
-        place = coords[coords.index.str.startswith(town)].mean()
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
-        left.annotate(
-            town,
-            tuple(place),
-            (14 if town == "München" else 0, -13),
-            textcoords="offset points",
-            ha="center",
-            size=8,
-            bbox=box,
-        )
+    _on_a_map(fit, bavaria.places(), datasets.outlines("germany").loc[["Bayern"]], left, 0.04)
     phi = fit.phi[1].sort_values()
     right.barh([_short(name) for name in phi.index], phi, color=BLUE)
     right.set(title="own past, φ", xlabel="coefficient on the last hour", xlim=(0, 1))
@@ -113,24 +98,12 @@ def _short(station: str) -> str:
     return f"{town} {site}" if town in ("München", "Augsburg") else town.split("(")[0]
 
 
-def german_network(optima: list[SpacetimeResult]) -> "Figure":
-    network = germany.shared_network(optima)
+def german_network() -> "Figure":
+    fit = germany.fit()
     figure, (left, right) = style.panels(2, 4.2)
-    plot_network(network, datasets.german_pm10_stations(), left, threshold=0.1)
-    left.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="links above 0.1")
-    pairs = np.triu_indices(len(network), 1)
-    apart, strength = germany.distances().to_numpy()[pairs], 2 * network.to_numpy()[pairs]
+    _on_a_map(fit, datasets.german_pm10_stations(), datasets.outlines("germany"), left, 0.1)
+    pairs, both_ways = np.triu_indices(len(fit.weights), 1), fit.weights + fit.weights.T
+    apart, strength = germany.distances().to_numpy()[pairs], both_ways.to_numpy()[pairs]
     right.scatter(apart, strength, s=10, color=BLUE, alpha=0.5, linewidths=0)
     right.set(xlabel="distance (km)", ylabel="link, W + Wᵀ", title="every pair of stations")
-    return figure
-
-
-def german_forecasts(errors: pd.DataFrame) -> "Figure":
-    figure, ax = style.panels(1, 2.1)
-    column = errors.iloc[::-1, 0]
-    colours = {"estimated network": BLUE, "VAR(1)": VERMILION}
-    bars = ax.barh(column.index, column, 0.65, color=[colours.get(k, GREY) for k in column.index])
-    ax.bar_label(bars, fmt="%.2f", padding=3)
-    ax.set_xlabel("mean squared error of one-day forecasts of log PM10")
-    ax.tick_params("y", length=0)
     return figure

@@ -1,12 +1,15 @@
 """Daily PM10 at German rural stations: not the paper's data, but a panel that we may ship."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from econrep import datasets
-from econrep.spacetime import Penalty, SpacetimeResult, spacetime_lasso
+from econrep.core.errors import listening
+from econrep.spacetime import SpacetimeResult, spacetime_lasso
 
 CALENDAR = ["trend", "sin365", "cos365", "sin182", "cos182", "sin7", "cos7"]
 FORMULA = f"log(pm10) ~ C(station) + {' + '.join(CALENDAR)}"
@@ -27,13 +30,13 @@ def panel() -> pd.DataFrame:
 
 
 @cache
-def fit(penalty: str | Penalty = "adaptive") -> SpacetimeResult:
-    """The fit to the years before `TEST_YEAR`."""
-    air = panel()
-    training = air[air["date"] < TEST_YEAR]
-    return spacetime_lasso(
-        FORMULA, training, "station", "date", penalty=penalty, missing="interpolate", progress=False
-    )
+def fit(**options: Any) -> SpacetimeResult:
+    """The fit by EM to the years before `TEST_YEAR`. Its warnings are in its notes."""
+    training = panel().query("date < @TEST_YEAR")
+    with listening(silent=True):
+        return spacetime_lasso(
+            FORMULA, training, "station", "date", missing="em", progress=False, **options
+        )
 
 
 def distances() -> pd.DataFrame:
@@ -45,48 +48,28 @@ def distances() -> pd.DataFrame:
     return pd.DataFrame(_EARTH_RADIUS_KM * angles, stations.index, stations.index)
 
 
-def shared_network(optima: list[SpacetimeResult]) -> pd.DataFrame:
-    """For each pair, half the median of its two weights' sum across the local optima."""
-    sums = np.median([(each.weights + each.weights.T).to_numpy() for each in optima], axis=0)
-    return pd.DataFrame(sums / 2, optima[0].weights.index, optima[0].weights.columns)
-
-
-def forecast_error(fitted: SpacetimeResult) -> float:
-    """The mean squared error of one-step forecasts over the observed cells of `TEST_YEAR`."""
-    return _mse(fitted.predict(_as_known()))
-
-
-def baseline_errors() -> pd.Series:
-    """`forecast_error` for simpler forecasts, fitted to the same interpolated years."""
-    known = _as_known()
-    past = np.log(known.pivot(index="date", columns="station", values="pm10")).shift()
-    calendar = known.groupby("date")[CALENDAR].first().assign(constant=1.0)
-    y = _observed().loc[lambda d: d.index < TEST_YEAR].interpolate(limit_direction="both")
-
-    def regression(train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
-        slopes = np.linalg.lstsq(train.iloc[1 : len(y)], y.iloc[1:])[0]
-        return pd.DataFrame(test.to_numpy() @ slopes, past.index, past.columns)
-
-    errors = {
-        "calendar only": _mse(regression(calendar, calendar)),
-        "yesterday's value": _mse(past),
-        "own past, no links": forecast_error(fit(Penalty(weights=1e9))),
-        "VAR(1)": _mse(regression(calendar.join(y.shift()), calendar.join(past))),
-    }
-    return pd.Series(errors)
-
-
-@cache
-def _observed() -> pd.DataFrame:
-    return np.log(datasets.german_pm10().pivot(index="date", columns="station", values="pm10"))
-
-
-@cache
-def _as_known() -> pd.DataFrame:
-    """A forecaster cannot interpolate, so each gap holds the station's last reading."""
+def forecast_errors() -> pd.DataFrame:
+    """The mean squared error of one-day forecasts, over the observed cells of `TEST_YEAR`."""
     air = panel()
-    return air.assign(pm10=air.groupby("station")["pm10"].ffill())
+    observed = np.log(air.pivot(index="date", columns="station", values="pm10"))
+    past = observed.ffill().shift()  # the simple rules use each station's last reading
+    calendar = air.groupby("date")[CALENDAR].first().assign(constant=1.0)
 
+    def regression(lagged: Callable[[str], list[str]]) -> pd.DataFrame:
+        """Each station on the calendar, and on the last readings of its `lagged` stations."""
+        forecasts = {}
+        for station, y in observed.items():
+            x = calendar.join(past[lagged(station)])
+            used = y.notna() & x.notna().all(axis=1) & (y.index < TEST_YEAR)
+            forecasts[station] = x @ np.linalg.lstsq(x[used], y[used])[0]
+        return pd.DataFrame(forecasts)
 
-def _mse(forecasts: pd.DataFrame) -> float:
-    return float(np.nanmean((_observed() - forecasts).loc[TEST_YEAR:].to_numpy() ** 2))
+    forecasts = {
+        "calendar only": regression(lambda station: []),
+        "yesterday's value": past,
+        "own past, no links": regression(lambda station: [station]),
+        "VAR(1)": regression(lambda station: list(past)),
+        "estimated network": fit().predict(air),
+    }
+    errors = {k: np.nanmean((observed - f).loc[TEST_YEAR:] ** 2) for k, f in forecasts.items()}
+    return pd.Series(errors).to_frame("one-step MSE of log PM10")

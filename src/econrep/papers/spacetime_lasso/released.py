@@ -18,6 +18,21 @@ def simulation_runs() -> pd.DataFrame:
     return pd.read_csv(DERIVED / "released_runs.csv", index_col=["n", "T"])
 
 
+def matched_at_four_sites() -> pd.DataFrame:
+    """`simulation_summary` at n = 4 over the released replications that match the `seeds`."""
+    return pd.read_csv(DERIVED / "released_n4.csv", index_col=["T", "group"])
+
+
+def early_stopping() -> pd.DataFrame:
+    """What stopping at the 100th iteration adds to a statistic, on the same draws.
+
+    The ``gap`` and its ``std_error`` come from the ``released`` replications where we have their
+    values one by one, and otherwise from a ``rerun`` of the authors' optimiser.
+    """
+    keys = ["n", "T", "group", "statistic"]
+    return pd.read_csv(DERIVED / "early_stopping.csv", index_col=keys).sort_index()
+
+
 def printed_cv_fit() -> pd.DataFrame:
     """The one cross-validated fit that the authors' notebook prints. Unused indices are 0."""
     rows = pd.read_csv(PUBLISHED / "cv_example_n4_T50_seed0.csv")

@@ -6,6 +6,9 @@ import numpy as np
 
 from econrep.spacetime.sample import Sample
 
+STOPPING_RULE = 1e-6
+"""It finishes when a step gains less than this."""
+
 
 @dataclass(frozen=True)
 class Stop:
@@ -46,7 +49,7 @@ def slsqp(draw: Sample, iterations: int = 100) -> Stop:
         method="SLSQP",
         bounds=np.repeat([(-1, 5), (0, 1), (0, 1), (1e-6, np.inf)], sizes, axis=0),
         constraints={"type": "ineq", "fun": lambda vector: 1 - weights(vector).sum(axis=1)},
-        options={"maxiter": iterations, "ftol": 1e-6},
+        options={"maxiter": iterations, "ftol": STOPPING_RULE},
     )
     stop = found.x
     return Stop(

@@ -10,6 +10,8 @@ from econrep.replication.stress import Answer, Method, StressTest, World, interv
 from econrep.replication.study import Job
 from econrep.spacetime import spacetime_lasso
 
+OURS, RIVAL = "adaptive Lasso", "cross-validated Lasso"
+_EMPTY = {"no_x": True, "no_links": True}
 WORLDS = [
     World("as assumed", assumed=True),
     World("unequal variances", {"unequal": True}),
@@ -20,9 +22,10 @@ WORLDS = [
     World("shocks shared nearby", {"field": True}),
     World("links take a period", {"delayed": True}),
     World("30 periods", {"periods": 30}),
+    World("no x", {"no_x": True}, assumed=True, methods=[OURS]),
     World("no x, unequal variances", {"no_x": True, "unequal": True}),
-    World("no x or link, common shock", {"no_x": True, "no_links": True, "factor": True}),
-    World("no x or link, nearby shocks", {"no_x": True, "no_links": True, "field": True}),
+    World("no x or link, common shock", _EMPTY | {"factor": True}, methods=[OURS]),
+    World("no x or link, nearby shocks", _EMPTY | {"field": True}, methods=[OURS]),
 ]
 
 
@@ -58,7 +61,7 @@ def _cross_validated(panel: Panel) -> Answer:
 STRESS = StressTest(
     "spacetime_lasso",
     WORLDS,
-    [Method("adaptive Lasso", _default), Method("cross-validated Lasso", _cross_validated, True)],
+    [Method(OURS, _default), Method(RIVAL, _cross_validated, rival=True)],
     _panels,
     replications=100,
     options={"rtol": 1e-3},

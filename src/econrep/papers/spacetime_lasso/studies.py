@@ -1,11 +1,11 @@
-"""The stored computations: the authors' Monte Carlo, their tuned fit, and link recovery."""
+"""The stored computations: the authors' Monte Carlo and tuned fit, link recovery, and Bavaria."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.papers.spacetime_lasso import design
+from econrep.papers.spacetime_lasso import bavaria, design
 from econrep.replication.study import Job, Study
 from econrep.spacetime.problem import Constraint, Fit, Problem
 from econrep.spacetime.sample import Sample
@@ -97,6 +97,13 @@ def _recovery(job: Job) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _bavaria(job: Job) -> pd.DataFrame:
+    """A row for each pair of stations, with the receiver's position."""
+    weights = bavaria.fits()[job.cell["fit"]].weights
+    links = weights.rename_axis(index="receiver", columns="sender").stack().rename("weight")
+    return links.reset_index().join(bavaria.places(), on="receiver")
+
+
 MONTE_CARLO = Study(
     name="monte_carlo",
     cells=[{"n": n, "T": periods} for n in (4, 9, 16, 25) for periods in (50, 100, 200)],
@@ -121,3 +128,4 @@ RECOVERY = Study(
     cost=lambda cell: 1 + cell["n"] ** 2 / 300,
     **_SHARED,
 )
+BAVARIA = Study("spacetime_lasso", "bavaria", [{"fit": bavaria.STABLE}], _bavaria, atol=1e-5)

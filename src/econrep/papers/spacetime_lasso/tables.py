@@ -1,12 +1,11 @@
-"""Summaries of the stored simulations and of the two PM10 panels."""
+"""Summaries of the stored simulations and of the Bavarian fits."""
 
 import numpy as np
 import pandas as pd
 
-from econrep.papers.spacetime_lasso import bavaria, design, germany, released
+from econrep.papers.spacetime_lasso import bavaria, design, released
 from econrep.papers.spacetime_lasso.studies import MONTE_CARLO, RECOVERY
 from econrep.replication.store import Store
-from econrep.spacetime import SpacetimeResult
 
 GROUPS = {
     "beta": "β",
@@ -23,25 +22,26 @@ def contributions(store: Store) -> pd.DataFrame:
 
     Their mean is the statistic, and their spread gives its Monte Carlo error.
     """
+    cells = store.load(MONTE_CARLO).groupby(["n", "T"])
+    parts = {(n, periods): shares(rows, n) for (n, periods), rows in cells}
+    return pd.concat(parts, names=["n", "T"])
+
+
+def shares(rows: pd.DataFrame, n: int) -> pd.DataFrame:
+    """`contributions` for one design, from rows laid out as the study's, for any parameters."""
+    weights = design.true_weights(n)[~np.eye(n, dtype=bool)]
+    truths = {"beta": design.BETA, "phi": design.true_phi(n)[:, 0], "w": weights, "sigma2": [1]}
     parts = {}
-    for (n, periods), rows in store.load(MONTE_CARLO).groupby(["n", "T"]):
-        estimates = {
-            name: block["estimate"].to_numpy(float).reshape(block["replication"].nunique(), -1)
-            for name, block in rows.groupby("parameter")
-        }
-        weights = design.true_weights(n)[~np.eye(n, dtype=bool)]
-        groups = {
-            "beta": (estimates["beta"], np.array(design.BETA)),
-            "phi": (estimates["phi"], design.true_phi(n)[:, 0]),
-            "W_all": (estimates["w"], weights),
-            "W_zero": (estimates["w"][:, weights == 0], weights[weights == 0]),
-            "W_nonzero": (estimates["w"][:, weights > 0], weights[weights > 0]),
-            "sigma2": (estimates["sigma2"], np.ones(1)),
-        }
-        for group, (values, truth) in groups.items():
-            if len(truth):
-                parts[n, periods, group] = _contributions(values - truth, truth)
-    return pd.concat(parts, names=["n", "T", "group", "replication"])
+    for name, truth in ((name, np.array(truth)) for name, truth in truths.items()):
+        own = rows[rows["parameter"] == name].sort_values(["replication", "i", "j"])
+        errors = own["estimate"].to_numpy(float).reshape(-1, len(truth)) - truth
+        groups = {name: truth >= 0}
+        if name == "w":
+            groups = {"W_all": truth >= 0, "W_zero": truth == 0, "W_nonzero": truth > 0}
+        for group, kept in groups.items():
+            if errors[:, kept].size:
+                parts[group] = _contributions(errors[:, kept], truth[kept])
+    return pd.concat(parts, names=["group", "replication"])
 
 
 def _contributions(errors: np.ndarray, truth: np.ndarray) -> pd.DataFrame:
@@ -100,10 +100,3 @@ def bavarian_fits() -> pd.DataFrame:
     }
     table = pd.DataFrame({bavaria.RELEASED: released.pm10_fit(), **ours}).T
     return table[list(labels)].astype({"links": int}).rename(columns=labels)
-
-
-def german_forecasts(optima: list[SpacetimeResult]) -> pd.DataFrame:
-    """The network model's row is a median over local optima, which vary between machines."""
-    errors = germany.baseline_errors()
-    errors["estimated network"] = np.median([germany.forecast_error(each) for each in optima])
-    return errors.to_frame("one-step MSE of log PM10")
