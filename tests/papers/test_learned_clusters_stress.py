@@ -69,5 +69,5 @@ def test_conley_on_a_line_equals_statsmodels_uniform_kernel():
 def test_the_jackknife_cures_the_draws_that_broke_cce():
     coverage = stress_table("learned_clusters")["coverage"]
     for seed in (8, 9):
-        assert coverage[f"SAR, regressor draw {seed}", "learned CCE"] >= 0.92
+        assert coverage[f"SAR, regressor draw {seed}", "learned CCE"] > 0.99  # as the chapter says
         assert coverage[f"SAR, regressor draw {seed}", "robust errors"] < 0.6

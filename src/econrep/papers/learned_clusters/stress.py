@@ -138,6 +138,8 @@ STRESS = StressTest(
         Method("C-SCPC", _conditional_scpc, rival=True),
     ],
     _samples,
+    # With 400, chance alone moves a size by two points, which is most of the way to the limit.
+    replications=800,
     # The likelihood's search stops a little apart on different processors.
     options={"inputs": afghan_map, "rtol": 0.02},
 )
