@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+DOUBTS = [
+    *("Groups of units", "In effect, fewer", ".*A lagged outcome", "With ", "Units in which"),
+    *("An autocorrelation", "The shocks are larger", "The units' residual variances"),
+]
+
 
 @pytest.fixture
 def make_panel():
@@ -28,4 +33,5 @@ def make_panel():
 @pytest.fixture
 def without_doubts():
     """Silence the warnings about a model's suitability, and no others."""
-    warnings.filterwarnings("ignore", "Groups of units|In effect, fewer|.*A lagged outcome|With ")
+    for start in DOUBTS:
+        warnings.filterwarnings("ignore", start)

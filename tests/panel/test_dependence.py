@@ -67,6 +67,7 @@ def test_each_unit_may_have_its_own_scale(make_panel, holes):
     assert_allclose(cd_test(moved.unstack()).statistic, cd_test(wide.unstack()).statistic)
 
 
+@pytest.mark.usefixtures("without_doubts")
 def test_constant_units_and_disjoint_pairs_are_reported(make_panel):
     series = make_panel(n=5)["y"].copy()
     expected = cd_test(series.drop("u002")).statistic

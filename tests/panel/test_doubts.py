@@ -3,9 +3,20 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from econrep import EconrepWarning
-from econrep.panel import cce, diff, lag, mean_group
+from econrep.panel import (
+    adf_residuals,
+    cce,
+    cd_test,
+    cips_test,
+    diff,
+    factor_loadings,
+    lag,
+    mean_group,
+    spatial_autoregression,
+)
 
 
 def frame(**grids):
@@ -35,9 +46,9 @@ def test_a_lagged_outcome_is_found_by_name_or_by_value(formula):
     data = autoregression(60, 70)
     past, gap = lag(data["y"]).astype("float32"), lag(data["y"] - data["x"])
     data = data.assign(past=past, gap=gap, dy=diff(data["y"]), dx=diff(data["x"]))
-    with pytest.warns(EconrepWarning, match="jackknife=True"):
+    with pytest.warns(EconrepWarning):  # some of these models also lack a lag
         fit = cce(formula, data)
-    assert fit.summary().notes == fit.notes != ()
+    assert "jackknife=True" in fit.summary().notes[0]
 
 
 def test_the_jackknife_mends_a_long_panel_and_is_doubted_in_a_short_one():
@@ -56,7 +67,7 @@ def test_the_jackknife_mends_a_long_panel_and_is_doubted_in_a_short_one():
 
 
 def test_long_panels_and_lagged_regressors_earn_no_warning():
-    assert not cce("y ~ lag(y) + x", autoregression(12, 1500)).notes
+    assert not cce("y ~ lag(y) + x", autoregression(16, 4000)).notes
     assert not cce("y ~ x + lag(x)", autoregression(40, 25, rho=0)).notes
 
 
@@ -81,3 +92,55 @@ def test_few_units_are_counted_by_their_weight():
     data["law"] = 1.0 * data.eval("id < 4 and t > 10 + id")
     with pytest.warns(EconrepWarning, match=r"units determine 'law'\."):
         cce("y ~ x + law", data, pooled=True)
+
+
+def test_pooling_is_doubted_when_slopes_follow_their_weights():
+    rng = np.random.default_rng(0)
+    size, (x, e) = rng.normal(size=(150, 1)), rng.normal(size=(2, 150, 30))
+    x *= np.exp(0.3 * size)
+    data = frame(y=(1 + 0.3 * size) * x + e, x=x)
+    with pytest.warns(EconrepWarning, match="use pooled=False"):
+        assert cce("y ~ x", data, pooled=True).conf_int().loc["x", "lower"] > 1
+    fit = cce("y ~ x", data)
+    assert abs(fit.params["x"] - 1) < 2 * fit.bse["x"]
+    assert not cce("y ~ x", frame(y=x + e, x=x), pooled=True).notes
+
+
+def test_a_missing_lag_is_noticed_until_it_is_added():
+    x, e = np.random.default_rng(0).normal(size=(2, 20, 1000))
+    y = lfilter([1], [1, -0.5], x + lfilter([1], [1, -0.3], e))
+    with pytest.warns(EconrepWarning, match="Add a further lag"):
+        mean_group("y ~ lag(y) + x", frame(y=y, x=x), jackknife=True)
+    fit = mean_group("y ~ lag(y) + lag(y, 2) + x + lag(x)", frame(y=y, x=x), jackknife=True)
+    effect = fit.long_run(["x", "lag(x)"], ["lag(y)", "lag(y, 2)"], levels=True)
+    assert effect.params.to_list() == pytest.approx([2, 2], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [cd_test, factor_loadings, lambda y: spatial_autoregression(y, np.roll(np.eye(40), 1, 1))],
+)
+def test_an_autocorrelated_series_is_doubted_and_its_shocks_are_not(call):
+    series = autoregression(40, 30, rho=0.7)["y"]
+    with pytest.warns(EconrepWarning, match="An autocorrelation of 0.[56]"):
+        call(series)
+    call(adf_residuals(series))
+
+
+def test_cips_is_doubted_when_the_shocks_shrink():
+    shocks = np.random.default_rng(0).normal(size=(60, 60))
+    shocks[:, 20:] *= 0.3
+    walks = frame(y=shocks.cumsum(axis=1))
+    with pytest.warns(EconrepWarning, match="calmer periods alone"):
+        assert cips_test(walks["y"], draws=199).pvalue < 0.05
+    assert cips_test(walks.query("t >= 20")["y"], draws=199).pvalue > 0.05
+
+
+def test_a_rejection_after_cce_is_doubted_when_variances_are_unequal():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(1, 0.5, (40, 1)) * rng.normal(size=60)
+    x, e = rng.normal(size=(2, 40, 60))
+    fit = cce("y ~ x", frame(y=x + e * rng.lognormal(size=(40, 1)), x=x + shared))
+    with pytest.warns(EconrepWarning, match="very unequal.*weights="):
+        assert cd_test(fit, draws=99).pvalue < 0.05
+    assert cd_test(fit, weights=np.roll(np.eye(40), 1, 1), draws=99).pvalue > 0.05

@@ -6,9 +6,9 @@ from econrep import panel
 
 
 def test_unit_params_counts_every_unit_on_the_given_axes(make_panel):
-    fit, ax = panel.cce("y ~ x1", make_panel()), plt.subplots()[1]
+    fit, ax = panel.cce("y ~ x1", make_panel(n=20)), plt.subplots()[1]
     assert panel.plot_unit_params(fit, "x1", ax) is ax
-    assert ax.containers[0].datavalues.sum() == 12
+    assert ax.containers[0].datavalues.sum() == 20
     assert ax.lines[0].get_xdata()[0] == fit.params["x1"]
 
 

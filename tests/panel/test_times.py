@@ -1,7 +1,6 @@
 """Calendars that cannot be guessed: each message's advice is followed here."""
 
 import re
-import warnings
 from functools import partial
 
 import numpy as np
@@ -89,8 +88,7 @@ def test_the_count_is_right_and_real_gaps_can_be_declared(data, call, times):
 @each("times", REFUSED)
 @each("call", WITH_LAGS)
 def test_a_refusal_names_the_step_that_works(data, call, times):
-    with warnings.catch_warnings(), pytest.raises(InputError, match='step="observed"'):
-        warnings.simplefilter("error", EconrepWarning)
+    with pytest.raises(InputError, match='step="observed"'):
         call(retimed(data, times))
     assert_allclose(call(retimed(data, times), step="observed"), call(data))
 
@@ -104,8 +102,14 @@ def test_every_function_takes_a_step(data, call):
 def test_a_fit_brings_its_own_step(data):
     fit = cce("y ~ x2", retimed(data, REFUSED["prefixed"]), step="observed")
     assert cd_test(fit, draws=99).pvalue == cd_test(cce("y ~ x2", data), draws=99).pvalue
-    with pytest.raises(InputError, match="Give step=5 to the fit"):
-        cips_test(fit, step=5)
+
+
+def test_a_test_of_a_fit_may_be_given_the_step_that_the_fit_lacked(data):
+    fit = cce("y ~ x2", retimed(data, FIVE_YEARLY))
+    with pytest.raises(InputError, match="step=5"):
+        cips_test(fit)
+    ours, plain = cips_test(fit, draws=99, step=5), cips_test(cce("y ~ x2", data), draws=99)
+    assert_allclose(ours.tidy(), plain.tidy())
 
 
 @pytest.mark.parametrize("call", [lambda d: cips_test(d["x2"]), partial(cce, "y ~ x1")])

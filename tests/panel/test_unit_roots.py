@@ -74,6 +74,7 @@ def test_draws_depend_on_the_seed_alone(make_panel):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.usefixtures("without_doubts")
 def test_null_draws_are_the_statistics_of_random_walks_with_the_same_holes(make_panel, gaps):
     from scipy.stats import ks_2samp
 

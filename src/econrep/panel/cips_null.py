@@ -42,7 +42,7 @@ def simulate_after_fit(
     n_series = len(model.variables) + sum(one.variable is None for one in model.averages)
 
     def draw(size: int) -> np.ndarray:
-        walks = _with_factor(rng.standard_normal((size, n_series, n + 1, t)), model.clock)
+        walks = _with_factor(rng.standard_normal((size, n_series, n + 1, t)), layout.clock)
         levels = model.with_series(list(walks.swapaxes(0, 1))).deviations()[:, tested]
         return layout.average(layout.regress(levels, augmented=True).last_tvalue, truncated)
 

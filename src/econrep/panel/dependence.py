@@ -14,11 +14,10 @@ from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
-from econrep.panel import correlations
+from econrep.panel import correlations, residuals
 from econrep.panel.cd_null import Links, fills_gaps, simulate_cd
 from econrep.panel.grid import fit_usable_units, read_series, sample_facts
-from econrep.panel.residuals import fitted_by, has_zero_means
-from econrep.panel.result import PanelResult, check_step
+from econrep.panel.result import PanelResult
 from econrep.panel.simulation import both_tails
 
 _NAMES = {
@@ -131,7 +130,7 @@ def cd_test(
     draws, seed : int
         For the simulation after a fit.
     step : number or "observed", optional
-        The length of a period, as in `lag`. A fit brings its own.
+        The length of a period, as in `lag`. A test of a fit does not need it.
 
     Returns
     -------
@@ -141,7 +140,8 @@ def cd_test(
     -----
     EconrepWarning
         When units that never vary, or pairs that have no correlation, are left out. Also if
-        `series` is the residuals of `cce`, or has a mean of zero in every period.
+        `series` is the residuals of `cce`, has a mean of zero in every period, or is
+        autocorrelated; and if unequal variances may explain a rejection after `cce`.
 
     Notes
     -----
@@ -152,12 +152,12 @@ def cd_test(
     Examples
     --------
     >>> from econrep import datasets
-    >>> from econrep.panel import diff
+    >>> from econrep.panel import adf_residuals
     >>> income = datasets.us_income().set_index(["state", "year"])["income"]
-    >>> growth = diff(np.log(income))
-    >>> round(cd_test(growth).mean_correlation, 2)
-    0.83
-    >>> cd_test(growth, weights=datasets.us_income_weights()).n_pairs
+    >>> shocks = adf_residuals(np.log(income), lags=1, trend="ct")
+    >>> round(cd_test(shocks).mean_correlation, 2)
+    0.66
+    >>> cd_test(shocks, weights=datasets.us_income_weights()).n_pairs
     107
     """
     check_choice("method", method, _NAMES)
@@ -166,9 +166,8 @@ def cd_test(
     if fit is None:
         values, keys = read_series(series, step)
         units = keys.units
-        _mention_forced_correlation(series, values)
+        _mention_invalid_null(series, values)
     else:
-        check_step(fit, step)
         values, keys, units = _fitted_resid(fit, method), fit._keys, fit.unit_nobs.index
     kept = _varying_units(values, units)
     values, units, n = values[kept], units[kept], int(kept.sum())
@@ -190,6 +189,8 @@ def cd_test(
         null_draws = simulate_cd(fit._model, kept, links, statistic, draws, rng)
         pvalue = both_tails(null_draws, statistic)
         notes = _simulation_notes(fit, draws, local=links is not None)
+        if links is None and fit.estimator != "MG" and pvalue <= 0.1:
+            residuals.mention_unequal_variances(values)
     return DependenceResult(
         method=method,
         statistic=float(statistic),
@@ -250,14 +251,20 @@ def correlation_table(
     return pd.DataFrame(rho / np.where(count, count, np.nan), names, names)
 
 
-def _mention_forced_correlation(series: pd.Series, values: np.ndarray) -> None:
-    if fitted_by(series, values).startswith("CCE"):
+def _mention_invalid_null(series: pd.Series, values: np.ndarray) -> None:
+    if residuals.fitted_by(series, values).startswith("CCE"):
         warn(
             "These look like the residuals of cce, which are correlated by construction, so the "
             "p-value is wrong. Test the fit itself: cd_test(fit)."
         )
-    elif has_zero_means(values):
+    elif residuals.has_zero_means(values):
         warn(_DEMEANED)
+    residuals.mention_autocorrelation(
+        values,
+        ~np.isnan(values),
+        "the p-value is too small. Test adf_residuals(series) instead; or, if these are the "
+        "residuals of a fit, the fit itself.",
+    )
 
 
 def _fitted_resid(fit: PanelResult, method: str) -> np.ndarray:
@@ -268,7 +275,8 @@ def _fitted_resid(fit: PanelResult, method: str) -> np.ndarray:
         )
     model = fit._model
     has_own_mean = any(average.variable == 0 for average in model.averages)
-    if not has_own_mean and has_zero_means(np.where(model.complete, model.variables[0], np.nan)):
+    outcome = np.where(model.complete, model.variables[0], np.nan)
+    if not has_own_mean and residuals.has_zero_means(outcome):
         warn(_DEMEANED)
     elif not has_own_mean and any(average.variable is None for average in model.averages):
         warn(

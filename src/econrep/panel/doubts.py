@@ -118,7 +118,8 @@ def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> No
         )
         warn(
             f"Groups of units share shocks both to the residuals and to {first_few(shared)}, so "
-            f"the slopes may be biased and the standard errors too small. {advice}"
+            f"the slopes may be biased and the standard errors too small. {advice} A regressor "
+            "that responds to past outcomes looks the same; jackknife=True checks for that."
         )
 
 
@@ -129,12 +130,28 @@ def _sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
     return float(total - np.vecdot(a, a) @ np.vecdot(b, b))
 
 
-def mention_few_units(estimate: Estimate, slopes: list[str]) -> None:
+def mention_few_units(model: Model, estimate: Estimate, slopes: list[str]) -> None:
     """The errors come from the spread between units, of which a pooled slope may use few."""
     effective = 1 / np.sum(estimate.weights[:, -len(slopes) :] ** 2, axis=0)
-    least = _FEW_CLUSTERS if np.isnan(estimate.unit_params).any() else _FEW_UNITS
+    is_clustered = np.isnan(estimate.unit_params).any()
+    has_noisy_means = bool(model.averages) and len(model.used) < _FEW_CLUSTERS
+    least = _FEW_CLUSTERS if is_clustered or has_noisy_means else _FEW_UNITS
     if few := [term for term, n in zip(slopes, effective, strict=True) if n < least - 0.5]:
         warn(
             f"In effect, fewer than {least} units determine {first_few(few)}. The standard "
             "errors come from the spread between units, so the intervals are too short."
+        )
+
+
+def mention_telling_weights(estimate: Estimate, slopes: list[str]) -> None:
+    """Pooling gives the average slope only if the slopes are unrelated to their weights."""
+    own, weights = estimate.unit_params, estimate.weights
+    if np.isnan(own).any():
+        return
+    gaps = (weights - 1 / len(own)) * (own - own.mean(axis=0))
+    related = np.abs(gaps.sum(axis=0)) > 2.3 * np.linalg.norm(gaps, axis=0) + 1e-12
+    if terms := [term for term, found in zip(slopes, related, strict=True) if found]:
+        warn(
+            f"Units in which {first_few(terms)} varies most have other slopes than the rest, so "
+            "the pooled slope is not the average one. For that, use pooled=False."
         )

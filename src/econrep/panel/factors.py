@@ -16,6 +16,7 @@ from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
 from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts, series_name
 from econrep.panel.least_squares import UnitFits, fit_units, period_means
+from econrep.panel.residuals import mention_autocorrelation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -177,7 +178,7 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     """Regress each unit on an intercept and on the mean of all units, its own value included.
 
     In a balanced panel the slopes average exactly 1. Standard errors are the classical ones, which
-    are too small if the residuals are positively autocorrelated.
+    are too small if the residuals are positively autocorrelated. A warning then says so.
 
     Parameters
     ----------
@@ -194,9 +195,10 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     Examples
     --------
     >>> from econrep import datasets
+    >>> from econrep.panel import diff
     >>> unemployment = datasets.produc().set_index(["state", "year"])["unemp"]
-    >>> factor_loadings(unemployment).params[["MICHIGAN", "NEBRASKA"]].round(2).to_list()
-    [1.93, 0.57]
+    >>> factor_loadings(diff(unemployment)).params[["MICHIGAN", "NEBRASKA"]].round(2).to_list()
+    [1.91, 0.51]
     """
     values, keys = read_series(series, step, terms=3)
     scale = magnitude(values)
@@ -220,6 +222,7 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     units, rows = keys.units[kept], observed[kept].sum(axis=1)
     resid = np.zeros(values.shape)
     resid[kept] = fits.resid * scale
+    mention_autocorrelation(fits.resid, observed[kept], "the standard errors are unreliable.")
     return LoadingsResult(
         params=pd.Series(fits.coefficients()[:, -1], units),
         bse=pd.Series(fits.last_std_error, units),

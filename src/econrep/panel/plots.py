@@ -108,9 +108,9 @@ def plot_loadings(result: LoadingsResult, ax: "Axes | None" = None) -> "Axes":
     Examples
     --------
     >>> from econrep import datasets
-    >>> from econrep.panel import factor_loadings
+    >>> from econrep.panel import diff, factor_loadings
     >>> unemployment = datasets.produc().set_index(["state", "year"])["unemp"]
-    >>> ax = plot_loadings(factor_loadings(unemployment))
+    >>> ax = plot_loadings(factor_loadings(diff(unemployment)))
     """
     height = 1.2 + 0.15 * min(len(result.params), _MAX_LABELS)
     return draw_loadings(result.tidy().sort_values("estimate"), axes_or_new(ax, (6.4, height)))

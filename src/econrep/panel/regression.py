@@ -14,12 +14,16 @@ from econrep.panel import doubts, estimators
 from econrep.panel.grid import fit_usable_units, labelled
 from econrep.panel.least_squares import COLLINEAR, UnitFits
 from econrep.panel.model import Model
-from econrep.panel.residuals import marked
+from econrep.panel.residuals import marked, mention_autocorrelation
 from econrep.panel.result import PanelResult
 from econrep.panel.specification import TREND, Means, Options, Specification, specify
 
 Faults = dict[str, np.ndarray]
 _SAMPLES = ("", " in the first half", " in the second half")
+_MISSING_LAGS = (
+    "the lagged outcome is related to the error, and neither more periods nor the jackknife "
+    "removes the bias. Add a further lag of the outcome and of each regressor."
+)
 
 
 @noting
@@ -68,8 +72,9 @@ def mean_group(
     EconrepWarning
         Names any unit that is left out because it has no more rows than coefficients, or because
         a regressor is constant or collinear within it. Also if a lagged outcome biases the fit by
-        much of a standard error; if, in a static model, the residuals and a regressor show the
-        same dependence between units; and if too few units determine a slope.
+        much of a standard error, or leaves the residuals autocorrelated; if, in a static model,
+        the residuals and a regressor show the same dependence between units; and if too few units
+        determine a slope.
 
     Notes
     -----
@@ -86,7 +91,7 @@ def mean_group(
     >>> fit.params.round(1).to_dict()
     {'Intercept': 1.1, 'diff(log(gsp))': -30.9}
     >>> fit.notes[0]
-    "Groups of units share shocks ... Use cce, which controls for common shocks."
+    "Groups of units share shocks ... Use cce, which controls for common shocks..."
     """
     _check_flags(trend=trend, jackknife=jackknife)
     options = Options(augmented=False, trend=bool(trend), jackknife=bool(jackknife))
@@ -149,7 +154,8 @@ def cce(
     -----
     EconrepWarning
         As for `mean_group`. With k regressors, an intercept and the default means, a unit needs
-        2k + 3 rows for slopes of its own.
+        2k + 3 rows for slopes of its own. A pooled fit also warns if the slopes are related to
+        their weights, since it then misses their average.
 
     Notes
     -----
@@ -253,9 +259,14 @@ def _result(
     feedback = named.named_feedback or doubts.hidden_lags(model, named.slopes)
     if bias := doubts.short_panel_bias(model, fits[0], estimate, named.slopes, feedback):
         warn(bias)
-    if not feedback:
+    if feedback:
+        # The lagged outcome absorbs most of it, so a little is already a bad sign.
+        mention_autocorrelation(fits[0].resid, model.used, _MISSING_LAGS, tolerated=0.08)
+    else:
         doubts.mention_shared_shocks(model, fits[0], named.slopes)
-    doubts.mention_few_units(estimate, named.slopes)
+    doubts.mention_few_units(model, estimate, named.slopes)
+    if model.pooled:
+        doubts.mention_telling_weights(estimate, named.slopes)
 
     deterministic = {INTERCEPT: model.intercept, TREND: model.trend}
     fixed = [term for term, present in deterministic.items() if present and not model.pooled]

@@ -1,15 +1,20 @@
-"""Recognising fitted residuals, to which the null distributions for raw data do not apply."""
+"""What residuals show: that they were fitted, or break an assumption. The thresholds are ours."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from econrep.core.errors import warn
 from econrep.core.linalg import magnitude
+from econrep.panel.estimators import mean_and_influence
+from econrep.panel.least_squares import fit_units, period_means, unit_length
 
 _MARK = "residuals of"
 # Loose enough for values that were stored in single precision.
 _ZERO = 1e-6
+# An autocorrelation r multiplies the variance of a correlation by (1 + r²) / (1 - r²): here 1.2.
+_TOLERATED_AUTOCORRELATION = 0.3
 
 
 def marked(resid: pd.Series, estimator: str) -> pd.Series:
@@ -37,3 +42,52 @@ def has_zero_means(values: np.ndarray) -> bool:
     """Whether every column sums to zero, but for rounding."""
     values = values / magnitude(values)
     return bool(np.abs(np.nansum(values, axis=0)).sum() < _ZERO * np.nansum(np.abs(values)))
+
+
+def mention_autocorrelation(
+    values: np.ndarray,
+    used: np.ndarray,
+    consequence: str,
+    tolerated: float = _TOLERATED_AUTOCORRELATION,
+) -> None:
+    """Warn if the units' mean first-order autocorrelation is large, and far beyond chance."""
+    z = np.where(used, values, 0.0)
+    z /= magnitude(z, axis=1)
+    rows = np.maximum(used.sum(axis=1), 1)
+    z = unit_length((z - (z.sum(axis=1) / rows)[:, None]) * used)
+    varies = z.any(axis=1)
+    if varies.any():
+        # Removing a unit's mean takes 1 / T from its autocorrelation.
+        r = np.mean(np.vecdot(z[:, 1:], z[:, :-1]) + 1 / rows, where=varies)
+        if abs(r) > max(tolerated, 4 / np.sqrt(used.sum())):
+            warn(f"An autocorrelation of {r:.2f} remains within units, so {consequence}")
+
+
+def mention_falling_volatility(changes: np.ndarray, used: np.ndarray) -> None:
+    """Large early shocks and small late ones make a random walk look as if it had settled."""
+    mean = period_means(changes, used)
+    resid = fit_units(changes, [], [np.ones_like(mean), mean], used).resid
+    early = used & (2 * used.cumsum(axis=1) <= used.sum(axis=1, keepdims=True))
+    shares = np.sum(unit_length(resid) ** 2, axis=1, where=early)
+    excess, influence = mean_and_influence(shares - early.sum(axis=1) / used.sum(axis=1))
+    # With this excess, the first half's variance is 1.2 times the second's.
+    if excess > max(0.045, 2.5 * np.linalg.norm(influence)):
+        warn(
+            "The shocks are larger in the first half of the periods than in the second. CIPS then "
+            "rejects a true unit root too often; check a rejection on the calmer periods alone."
+        )
+
+
+def mention_unequal_variances(values: np.ndarray) -> None:
+    """The noise in the means is common to all residuals, and a quiet unit's are full of it.
+
+    Random signs do not recreate all of that. The gap grows with T, and with the ratio of the
+    variances' arithmetic mean to their harmonic mean.
+    """
+    variances = np.nanvar(values, axis=1)
+    periods = np.median(np.sum(~np.isnan(values), axis=1))
+    if (variances.mean() * np.mean(1 / variances) - 1) * periods > 12:
+        warn(
+            "The units' residual variances are very unequal. After cce the test over all pairs "
+            "then rejects too often. A test between neighbours, with weights=, does not."
+        )

@@ -9,7 +9,6 @@ from econrep.core.checks import check_choice
 from econrep.core.errors import InputError, noting, warn
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import RegressionResult, Summary
-from econrep.core.times import Step
 from econrep.panel.grid import sample_facts
 from econrep.panel.long_run import LongRunResult, Terms, long_run_effect
 from econrep.panel.model import Model
@@ -134,12 +133,6 @@ class PanelResult(RegressionResult):
         if self._model.jackknife:
             title += ", with the half-panel jackknife"
         return Summary(title, facts | rest, self.tidy(), self.notes)
-
-
-def check_step(fit: PanelResult, step: Step) -> None:
-    """A test of a fit reads time as the fit did."""
-    if step is not None and step != fit._keys.step:
-        raise InputError(f"A fit brings its own step. Give step={step!r} to the fit instead.")
 
 
 def half_life(adjustment: float) -> float:

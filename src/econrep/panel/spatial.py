@@ -14,6 +14,7 @@ from econrep.core.results import RegressionResult, Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
 from econrep.panel.grid import labelled, read_series, sample_facts, series_name
+from econrep.panel.residuals import mention_autocorrelation
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 
@@ -64,7 +65,7 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
 
     The errors are taken to be normal, with one variance, and independent over units and periods.
     Common factors pass for spatial dependence, so remove them first with `defactor`. Neither
-    standard error allows for that step, or for serial correlation.
+    standard error allows for that step, or for serial correlation, which earns a warning.
 
     Parameters
     ----------
@@ -106,6 +107,7 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
     rows = pd.Series(used.sum(axis=1), keys.units)
     filled = np.where(used, values, 0.0)
     resid = filled - fit.intercept * scale - fit.psi * (matrix / reach) @ filled
+    mention_autocorrelation(resid, used, "the standard errors are too small.")
     bse_observed = fit.observed_information**-0.5 / reach
     note = (
         "The standard error is from the expected information; "

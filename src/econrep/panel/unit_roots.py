@@ -1,7 +1,7 @@
 """Unit-root tests for panels with a common factor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,14 +12,14 @@ from econrep.core.errors import InputError, counted, noting, warn
 from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
-from econrep.core.times import STEP_ADVICE, Step, mention_absent_times
+from econrep.core.times import STEP_ADVICE, Step, mention_absent_times, time_codes
 from econrep.panel.cadf import LEVELS, Layout
 from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
 from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
 from econrep.panel.least_squares import UnitFits
 from econrep.panel.operators import has_operator, rows_lost_to_gaps
-from econrep.panel.residuals import fitted_by
-from econrep.panel.result import PanelResult, check_step
+from econrep.panel.residuals import fitted_by, mention_falling_volatility
+from econrep.panel.result import PanelResult
 from econrep.panel.simulation import lower_tail
 
 _TERMS = {"n": "none", "c": "intercept", "ct": "intercept and trend"}
@@ -139,7 +139,7 @@ def cips_test(
         large N, in which the period means are the factor itself. False draws whole panels, which
         takes many times as long.
     step : number or "observed", optional
-        The length of a period, as in `lag`. A fit brings its own.
+        The length of a period, as in `lag`. By default a fit brings its own.
 
     Returns
     -------
@@ -149,7 +149,13 @@ def cips_test(
     -----
     EconrepWarning
         Names any unit that is left out as too short, constant or exactly predictable. Also if
-        `series` is the residuals of a fit, on which the test rejects far too often.
+        `series` is the residuals of a fit, or its shocks shrink over time: in both cases the test
+        rejects far too often.
+
+    Notes
+    -----
+    Nothing warns of two other causes of false rejections. One is more factors than one. The other
+    is noise on top of a random walk, such as measurement error; more `lags` lessen that.
 
     Examples
     --------
@@ -169,9 +175,12 @@ def cips_test(
         units = keys.units
         _mention_residuals(series, levels)
     else:
-        check_step(fit, step)
         levels, keys, units = _deviations(fit), fit._keys, fit.unit_nobs.index
-    fits, layout, kept = _regress(levels / magnitude(levels), keys, units, lags, trend, True)
+        if step is not None:
+            keys = replace(keys, clock=time_codes(keys.periods, step)[2], step=step)
+    levels = levels / magnitude(levels)
+    fits, layout, kept = _regress(levels, keys, units, lags, trend, augmented=True)
+    mention_falling_volatility(layout.columns(levels[kept])[0], layout.used)
 
     note = f"The p-value and critical values are from {draws:,} draws with this layout"
     is_slow = draws * layout.used.size > _QUICK_SIMULATION

@@ -130,7 +130,10 @@ def readings(data: Housing) -> pd.DataFrame:
 def remarks(data: Housing) -> pd.DataFrame:
     """Single numbers that the appendix quotes."""
     states, found = data.states, panel.defactor(data.series("u"), 3)
+    changes = panel.diff(states["u"]).groupby("year").std()
     values = {
+        "spread of changes in u, 1976-1989": changes.loc[:1989].mean(),
+        "spread of changes in u, 1990-2003": changes.loc[1990:].mean(),
         "R-squared within states, Table 12, MG": panel.mean_group(
             ERROR_CORRECTION, states
         ).rsquared,

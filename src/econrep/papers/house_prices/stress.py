@@ -90,6 +90,9 @@ def samples(world: World, job: Job) -> Iterator[Sample]:
 def _draw(settings: Mapping[str, Any], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     shape = UNITS, BURN_IN + settings["periods"]
     own_p, own_y = _autoregress(rng.normal(size=(2, *shape)), settings["autocorrelation"])
+    own_p[:, BURN_IN + settings["periods"] // 3 :] *= settings.get("calm", 1)
+    if "inequality" in settings:
+        own_p *= rng.lognormal(0, settings["inequality"], (UNITS, 1))
     if settings["kind"] in ("unrelated", "cointegrated"):
         shared_p, shared_y = rng.normal(1, 0.5, (2, UNITS, 1)) * rng.normal(size=(2, 1, shape[1]))
         y = np.cumsum(shared_y + own_y, axis=1)
@@ -201,6 +204,7 @@ WORLDS = [
     _world("gaps", _CD, {"gaps": True}, assumed=True),
     _world("autocorrelated, gaps", _CD, _AR | {"gaps": True}, assumed=True),
     _world("correlated neighbours", (*_CD, "local CD of the fit"), {"spillover": 0.3}),
+    _world("unequal variances", (*_CD, "local CD of the fit"), {"inequality": 0.6}),
     _world("three factors", _SLOPES, {"factors": 3}),
     _world(
         "endogenous regressor",
@@ -215,6 +219,7 @@ WORLDS = [
     _world("walks, autocorrelated", _CIPS, _WALKS | _AR),
     _world("walks, gaps", _CIPS, _WALKS | {"gaps": True}, assumed=True),
     _world("walks, autocorr., gaps", _CIPS, _WALKS | _AR | {"gaps": True}),
+    _world("walks, calmer later", _CIPS, _WALKS | {"calm": 0.5}),
     _world("cointegrated", _CIPS, {"kind": "cointegrated"}),
 ]
 
@@ -223,8 +228,10 @@ class _UnevenStressTest(StressTest):
     """A world may ask for a `multiple` of the usual replications."""
 
     def _run(self, job: Job) -> pd.DataFrame:
-        multiple = self.study.design[job.cell["world"]].get("multiple", 1)
-        return super()._run(replace(job, replications=multiple * job.replications))
+        if job.replications >= self.replications:  # a trial run stays small
+            multiple = self.study.design[job.cell["world"]].get("multiple", 1)
+            job = replace(job, replications=multiple * job.replications)
+        return super()._run(job)
 
 
 STRESS = _UnevenStressTest("house_prices", WORLDS, METHODS, samples)
