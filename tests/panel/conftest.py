@@ -7,6 +7,7 @@ import pytest
 DOUBTS = [
     *("Groups of units", "In effect, fewer", ".*A lagged outcome", "With ", "Units in which"),
     *("An autocorrelation", "The shocks are larger", "The units' residual variances"),
+    *("Part of each change", "The units stay correlated"),
 ]
 
 

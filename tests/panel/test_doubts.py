@@ -144,3 +144,21 @@ def test_a_rejection_after_cce_is_doubted_when_variances_are_unequal():
     with pytest.warns(EconrepWarning, match="very unequal.*weights="):
         assert cd_test(fit, draws=99).pvalue < 0.05
     assert cd_test(fit, weights=np.roll(np.eye(40), 1, 1), draws=99).pvalue > 0.05
+
+
+def test_cips_is_doubted_for_a_noisy_walk_and_not_for_a_stationary_series():
+    shocks, noise = np.random.default_rng(0).normal(size=(2, 100, 50))
+    data = frame(y=shocks.cumsum(axis=1) + noise, noise=noise, ar=lfilter([1], [1, -0.5], shocks))
+    with pytest.warns(EconrepWarning, match="measurement error.*lags=4"):
+        doubted = cips_test(data["y"])
+    assert cips_test(data["y"], lags=4).statistic > doubted.statistic + 0.2
+    cips_test(data["noise"]), cips_test(data["ar"])
+
+
+@pytest.mark.usefixtures("without_doubts")
+@pytest.mark.parametrize("factors", [1, 3])
+def test_cips_is_doubted_with_more_factors_than_one(factors):
+    rng = np.random.default_rng(0)
+    shared = rng.normal([1, 0, 0][:factors], 1, (40, factors)) @ rng.normal(size=(factors, 30))
+    test = cips_test(frame(y=np.cumsum(shared + rng.normal(size=(40, 30)), axis=1))["y"])
+    assert any("second factor" in note for note in test.notes) == (factors > 1)

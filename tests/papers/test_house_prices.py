@@ -124,8 +124,9 @@ def test_both_tests_hold_their_size_after_a_fit():
     table = PAPER.stress.table(Store().load(PAPER.stress.study)).dropna(subset="coverage")
     sizes = table["rejects"].filter(like="of the fit")
     too_large = sizes.index[sizes > 0.08]
-    assert len(sizes) == 12
-    assert {world for world, _ in too_large} == {"unequal variances", "walks, calmer later"}
+    assert len(sizes) == 14
+    assert not table.loc[too_large, "assumed"].any()
+    assert (sizes.filter(regex="autocorr") <= 0.08).all()
     assert (table.loc[too_large, "silent_misses"] <= 0.08).all()
 
 

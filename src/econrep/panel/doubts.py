@@ -102,12 +102,12 @@ def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> No
     would raise it mechanically, so this is for static models.
     """
     resid, shared = unit_length(fits.resid), []
-    n, own_squares = len(resid), _sum_over_pairs(resid, resid)
+    n, own_squares = len(resid), sum_over_pairs(resid, resid)
     for term, regressor in zip(slopes, fits.basis, strict=True):
-        products = _sum_over_pairs(resid, regressor)
+        products = sum_over_pairs(resid, regressor)
         # Removing the means itself correlates the units, by about 1 / N.
         if products / n > 0.05 + 3 / n:
-            chance = 2 * own_squares * _sum_over_pairs(regressor, regressor) / (n * (n - 1))
+            chance = 2 * own_squares * sum_over_pairs(regressor, regressor) / (n * (n - 1))
             if products**2 > 3.5**2 * chance:
                 shared.append(term)
     if shared:
@@ -123,7 +123,7 @@ def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> No
         )
 
 
-def _sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
+def sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
     """The sum of (a_i'a_j)(b_i'b_j) over all i != j, from the smaller of two square matrices."""
     n, t = a.shape
     total = np.sum((a.T @ b) ** 2) if t < n else np.sum((a @ a.T) * (b @ b.T))

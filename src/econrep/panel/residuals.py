@@ -7,8 +7,7 @@ import pandas as pd
 
 from econrep.core.errors import warn
 from econrep.core.linalg import magnitude
-from econrep.panel.estimators import mean_and_influence
-from econrep.panel.least_squares import fit_units, period_means, unit_length
+from econrep.panel.least_squares import unit_length
 
 _MARK = "residuals of"
 # Loose enough for values that were stored in single precision.
@@ -61,21 +60,6 @@ def mention_autocorrelation(
         r = np.mean(np.vecdot(z[:, 1:], z[:, :-1]) + 1 / rows, where=varies)
         if abs(r) > max(tolerated, 4 / np.sqrt(used.sum())):
             warn(f"An autocorrelation of {r:.2f} remains within units, so {consequence}")
-
-
-def mention_falling_volatility(changes: np.ndarray, used: np.ndarray) -> None:
-    """Large early shocks and small late ones make a random walk look as if it had settled."""
-    mean = period_means(changes, used)
-    resid = fit_units(changes, [], [np.ones_like(mean), mean], used).resid
-    early = used & (2 * used.cumsum(axis=1) <= used.sum(axis=1, keepdims=True))
-    shares = np.sum(unit_length(resid) ** 2, axis=1, where=early)
-    excess, influence = mean_and_influence(shares - early.sum(axis=1) / used.sum(axis=1))
-    # With this excess, the first half's variance is 1.2 times the second's.
-    if excess > max(0.045, 2.5 * np.linalg.norm(influence)):
-        warn(
-            "The shocks are larger in the first half of the periods than in the second. CIPS then "
-            "rejects a true unit root too often; check a rejection on the calmer periods alone."
-        )
 
 
 def mention_unequal_variances(values: np.ndarray) -> None:

@@ -14,11 +14,12 @@ from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
 from econrep.core.times import STEP_ADVICE, Step, mention_absent_times, time_codes
 from econrep.panel.cadf import LEVELS, Layout
+from econrep.panel.cips_doubts import mention_false_rejections
 from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
 from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
 from econrep.panel.least_squares import UnitFits
 from econrep.panel.operators import has_operator, rows_lost_to_gaps
-from econrep.panel.residuals import fitted_by, mention_falling_volatility
+from econrep.panel.residuals import fitted_by
 from econrep.panel.result import PanelResult
 from econrep.panel.simulation import lower_tail
 
@@ -149,13 +150,8 @@ def cips_test(
     -----
     EconrepWarning
         Names any unit that is left out as too short, constant or exactly predictable. Also if
-        `series` is the residuals of a fit, or its shocks shrink over time: in both cases the test
-        rejects far too often.
-
-    Notes
-    -----
-    Nothing warns of two other causes of false rejections. One is more factors than one. The other
-    is noise on top of a random walk, such as measurement error; more `lags` lessen that.
+        `series` is the residuals of a fit, has shocks that shrink over time, looks like a random
+        walk measured with error, or shows a second factor. Each makes the test reject too often.
 
     Examples
     --------
@@ -180,7 +176,7 @@ def cips_test(
             keys = replace(keys, clock=time_codes(keys.periods, step)[2], step=step)
     levels = levels / magnitude(levels)
     fits, layout, kept = _regress(levels, keys, units, lags, trend, augmented=True)
-    mention_falling_volatility(layout.columns(levels[kept])[0], layout.used)
+    mention_false_rejections(levels[kept], layout, fits)
 
     note = f"The p-value and critical values are from {draws:,} draws with this layout"
     is_slow = draws * layout.used.size > _QUICK_SIMULATION

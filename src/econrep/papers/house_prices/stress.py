@@ -96,13 +96,17 @@ def _draw(settings: Mapping[str, Any], rng: np.random.Generator) -> tuple[np.nda
     if settings["kind"] in ("unrelated", "cointegrated"):
         shared_p, shared_y = rng.normal(1, 0.5, (2, UNITS, 1)) * rng.normal(size=(2, 1, shape[1]))
         y = np.cumsum(shared_y + own_y, axis=1)
+        if more := settings["factors"] - 1:
+            shared_p += rng.normal(size=(UNITS, more)) @ rng.normal(size=(more, shape[1]))
         if settings["kind"] == "unrelated":
-            return np.cumsum(shared_p + own_p, axis=1), y
+            noise = rng.normal(0, settings.get("noise", 0), shape)
+            return np.cumsum(shared_p + own_p, axis=1) + noise, y
         return SLOPE * y + shared_p.cumsum(axis=1) + _autoregress(own_p, 0.8), y
 
     # One set of loadings drives both variables, and only the first factor's have a mean.
     loadings = rng.normal(0, 0.5, (UNITS, settings["factors"]))
     loadings[:, :1] += 1
+    loadings[:, 1:] *= settings.get("faint", 1)
     shared = loadings @ _autoregress(rng.normal(size=(settings["factors"], shape[1])), 0.5)
     if settings["spillover"]:
         own_p = np.linalg.solve(np.eye(UNITS) - settings["spillover"] * NEIGHBOURS, own_p)
@@ -207,6 +211,12 @@ WORLDS = [
     _world("unequal variances", (*_CD, "local CD of the fit"), {"inequality": 0.6}),
     _world("three factors", _SLOPES, {"factors": 3}),
     _world(
+        "faint extra factors",
+        _SLOPES,
+        {"factors": 3, "faint": 0.4},
+        undetectable="In a panel of this size the extra factors barely stand out from the noise.",
+    ),
+    _world(
         "endogenous regressor",
         _SLOPES,
         {"endogeneity": 0.3},
@@ -220,6 +230,8 @@ WORLDS = [
     _world("walks, gaps", _CIPS, _WALKS | {"gaps": True}, assumed=True),
     _world("walks, autocorr., gaps", _CIPS, _WALKS | _AR | {"gaps": True}),
     _world("walks, calmer later", _CIPS, _WALKS | {"calm": 0.5}),
+    _world("walks, measured noisily", _CIPS, _WALKS | {"noise": 1.0}),
+    _world("walks, three factors", _CIPS, _WALKS | {"factors": 3}),
     _world("cointegrated", _CIPS, {"kind": "cointegrated"}),
 ]
 
