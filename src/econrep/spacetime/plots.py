@@ -120,6 +120,8 @@ def plot_path(result: SpacetimeResult, ax: "Axes | None" = None) -> "Axes":
     >>> plot_path(spacetime_lasso("y ~ x1", panel, "site", "t")).get_ylabel()
     'BIC'
     """
+    from matplotlib.ticker import LogLocator
+
     if result.path is None:
         raise InputError("This fit's penalty was given; refit with penalty='adaptive' or 'cv'.")
     path, chosen = result.path, result.penalty
@@ -131,6 +133,10 @@ def plot_path(result: SpacetimeResult, ax: "Axes | None" = None) -> "Axes":
     ax.axvline(chosen.weights, color=BLACK, linestyle=":", linewidth=1)
     if path["weights"].min() > 0:
         ax.set_xscale("log")
+        if path["weights"].max() < 100 * path["weights"].min():  # too short for powers of ten
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.minorticks_off()
     ax.set_xlabel("penalty on links")
     ax.set_ylabel(_CRITERIA[criterion], color=BLUE)
     counts = ax.twinx()

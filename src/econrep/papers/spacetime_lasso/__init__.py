@@ -6,8 +6,8 @@ from econrep.papers.spacetime_lasso.stress import STRESS
 from econrep.papers.spacetime_lasso.studies import BAVARIA, MONTE_CARLO, RECOVERY, TUNED_FIT
 from econrep.replication.paper import Exhibit, Paper
 
-_SIMULATION, _RECOVERY = "The authors' simulation", "Finding the links"
-_BAVARIA, _GERMANY = "Particulate matter in Bavaria", "A full application: rural Germany"
+_SIMULATION, _RECOVERY = "The released simulation", "Recovery of the links"
+_BAVARIA, _GERMANY = "The Bavarian fit", "A full application: rural Germany"
 
 PAPER = Paper(
     id="spacetime_lasso",

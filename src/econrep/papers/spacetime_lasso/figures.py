@@ -58,7 +58,7 @@ def recovery(store: Store) -> "Figure":
 
     table = tables.recovery(store).sort_index(level=["estimator", "n", "T"])
     figure, axes = style.panels(2, 3.4)
-    colours = dict(zip(ESTIMATORS, (VERMILION, GREEN, BLUE), strict=True))
+    colours = dict(zip(ESTIMATORS, (GREEN, VERMILION, BLUE), strict=True))
     lines = {25: "-", 100: ":"}
     for ax, column in zip(axes, table.columns[:2], strict=True):
         for name, colour in colours.items():
@@ -71,7 +71,7 @@ def recovery(store: Store) -> "Figure":
     axes[1].set_ylim(0)
     handles = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
     handles += [Line2D([], [], color=GREY, ls=line, label=f"n = {n}") for n, line in lines.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=5, columnspacing=1.2)
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 
 
