@@ -59,6 +59,7 @@ def test_every_stored_cell_comes_from_the_download(study):
 
 
 @pytest.mark.parametrize(("name", "trend", "lags"), [("diff(p)", "c", 2), ("p", "ct", 1)])
+@pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")  # the shocks shrink over time
 def test_stored_verdicts_are_what_a_user_would_get(name, trend, lags):
     test = cips_test(computations.load_housing().series(name), lags, trend, draws=2_000)
     stored = tables.verdicts(Store()).loc[name, trend, lags]
