@@ -1,4 +1,4 @@
-"""Penalised maximum likelihood by exact minimisation over one row of W at a time."""
+"""Penalised maximum likelihood by exact minimisation over one row of W at a time: (5.6)."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
