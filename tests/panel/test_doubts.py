@@ -24,6 +24,10 @@ def frame(**grids):
     return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index)
 
 
+def only_states_assumptions(fit):
+    return [note.startswith("It assumes") for note in fit.notes] == [True]
+
+
 def autoregression(n, t, rho=0.5, seed=0):
     x, y = np.random.default_rng(seed).normal(size=(2, n, t + 20))
     for s in range(1, t + 20):
@@ -67,8 +71,8 @@ def test_the_jackknife_mends_a_long_panel_and_is_doubted_in_a_short_one():
 
 
 def test_long_panels_and_lagged_regressors_earn_no_warning():
-    assert not cce("y ~ lag(y) + x", autoregression(16, 4000)).notes
-    assert not cce("y ~ x + lag(x)", autoregression(40, 25, rho=0)).notes
+    assert only_states_assumptions(cce("y ~ lag(y) + x", autoregression(16, 4000)))
+    assert only_states_assumptions(cce("y ~ x + lag(x)", autoregression(40, 25, rho=0)))
 
 
 def test_factors_that_are_left_in_are_noticed_until_enough_means_are_added():
@@ -103,7 +107,7 @@ def test_pooling_is_doubted_when_slopes_follow_their_weights():
         assert cce("y ~ x", data, pooled=True).conf_int().loc["x", "lower"] > 1
     fit = cce("y ~ x", data)
     assert abs(fit.params["x"] - 1) < 2 * fit.bse["x"]
-    assert not cce("y ~ x", frame(y=x + e, x=x), pooled=True).notes
+    assert only_states_assumptions(cce("y ~ x", frame(y=x + e, x=x), pooled=True))
 
 
 def test_a_missing_lag_is_noticed_until_it_is_added():

@@ -70,9 +70,10 @@ def panel_index(
             )
     unit, units = sorted_codes(keys[0])
     if _likeness_to_time(keys[0]) > _likeness_to_time(keys[1]):
+        first, second = (f" {key.name!r}" if key.name is not None else "" for key in keys)
         warn(
-            f"The entity key {keys[0].name!r} looks more like time than the time key "
-            f"{keys[1].name!r}. The order is (entity, time): if they are swapped, exchange the "
+            f"The entity key{first} looks more like time than the time key{second}. "
+            "The order is (entity, time): if they are swapped, exchange the "
             "arguments or use .swaplevel(). If not, name the two keys 'entity' and 'time'."
         )
     period, periods, clock = time_codes(keys[1], step)

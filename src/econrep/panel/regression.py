@@ -310,4 +310,9 @@ def _notes(model: Model, estimate: estimators.Estimate) -> tuple[str, ...]:
             f"In {counted(lonely, 'period')} there is only one unit, so the period means are its "
             "own values and say little about the factors. Consider removing those rows."
         )
+    factors = "the means span every common factor" if model.averages else "units share no shocks"
+    notes.append(
+        f"It assumes that {factors}, and that no regressor responds to a unit's own shocks. "
+        "The data may reveal neither failure."
+    )
     return tuple(notes)
