@@ -117,7 +117,8 @@ def _simulate(
     slope, v = regression.first_stage(d)
     residuals = [regression.residuals(y, d)[:, 0], v[:, 0]]
     fits, roots = [fit_covariance(layout, regression.basis, e) for e in residuals], Roots(layout, 1)
-    rho = float(np.corrcoef(*map(roots.whiten, fits, residuals))[0, 1])
+    white = np.array([roots.whiten(fit, e) for fit, e in zip(fits, residuals, strict=True)])
+    rho = float(np.corrcoef(white)[0, 1])
     sampler = samples.Sampler(places, maps, roots)
     batches = [
         sampler(rng, fits[0], (fits[1], slope.item(), rho)) for _ in range(DRAWS // samples.DRAWS)
