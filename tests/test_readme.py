@@ -1,10 +1,12 @@
 import doctest
 import re
 
-import pandas as pd
+import pytest
+from notebooks import read_cells
 
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
+from econrep.replication.headline import sentence
 
 README = ROOT / "README.md"
 
@@ -15,18 +17,19 @@ def test_the_example_prints_what_it_shows():
     assert failed == 0 < attempted
 
 
-def test_the_headline_counts_are_the_scorecards():
-    counts = pd.concat(load_paper(paper).scorecard() for paper in PAPER_IDS)[
-        "status"
-    ].value_counts()
-    assert (
-        f"Of {counts.drop('unavailable').sum():,} published or released numbers, "
-        f"{counts['exact']:,} are exact, {counts['close']:,} close, "
-        f"{counts['explained']:,} explained and {counts.get('differs', 0):,} unexplained."
-    ) in README.read_text(encoding="utf-8")
+@pytest.mark.parametrize("paper_id", PAPER_IDS)
+def test_the_readme_and_the_front_page_give_each_papers_headline(paper_id):
+    front_page = "\n".join(cell.source for cell in read_cells(ROOT / "book/index.ipynb"))
+    for text in (README.read_text(encoding="utf-8"), front_page):
+        entries = re.split(r"\n\n|\n(?=\|)", text)
+        assert any(
+            f"chapters/{paper_id}.ipynb" in entry and sentence(load_paper(paper_id)) in entry
+            for entry in entries
+        )
 
 
-def test_its_links_lead_to_files():
-    links = re.findall(r"\]\(([^)]+)\)", README.read_text(encoding="utf-8"))
+@pytest.mark.parametrize("page", [README, ROOT / "CHANGELOG.md"], ids=lambda page: page.stem)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
     assert links
     assert [link for link in links if not (ROOT / link).exists()] == []

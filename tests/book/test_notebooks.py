@@ -88,7 +88,9 @@ def test_figures_are_numbered_in_order(path):
         assert caption.startswith(f"**Figure {chapter}.{number}.")
 
 
-@every_chapter
+@pytest.mark.parametrize(
+    "path", [*CHAPTERS, ROOT / "book/where_methods_break.ipynb"], ids=lambda path: path.stem
+)
 def test_the_prose_quotes_the_outputs(path):
     assert misquoted(read_cells(path)) == {}
 
