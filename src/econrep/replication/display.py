@@ -1,6 +1,5 @@
-"""How the chapters show sentences, tables and figures, alike in HTML and in JupyterLab."""
+"""How the audits show sentences, tables and figures, alike in HTML and in JupyterLab."""
 
-import base64
 import io
 import re
 from collections.abc import Mapping
@@ -42,11 +41,6 @@ def show_figure(figure: "Figure | Axes", caption: str, alt: str) -> None:
     metadata = {"alt": " ".join(alt.split()), "width": round(100 * whole.get_figwidth())}
     display({"image/png": _png(whole)}, metadata={"image/png": metadata}, raw=True)
     _html(f'<p class="econrep-caption"><small>{escape(" ".join(caption.split()))}</small></p>')
-
-
-def inline_image(figure: "Figure", alt: str) -> str:
-    """Markdown for a small figure that stands inside text given to `say`."""
-    return f"![{alt}](data:image/png;base64,{base64.b64encode(_png(figure)).decode()})"
 
 
 def show_table(

@@ -15,17 +15,20 @@ def headline(card: pd.DataFrame) -> pd.DataFrame:
     for paper, scores in card.groupby("paper", sort=False):
         counts = scores[scores["headline"]]
         sources = [text for source, text in _SOURCES.items() if source in set(counts["source"])]
-        missing = scores[scores["status"] == "unavailable"]
-        tables = int((missing["cell"] == "all").sum())
-        gaps = {"table": tables, "number": len(missing) - tables}
         rows[paper] = {
             "compared with": " and ".join(sources) or "nothing",
             "distinct numbers": len(counts),
             **{status: int((counts["status"] == status).sum()) for status in _COMPARED},
-            "not compared": " and ".join(counted(n, noun) for noun, n in gaps.items() if n)
-            or "none",
+            "not compared": _not_compared(scores[scores["status"] == "unavailable"]),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _not_compared(missing: pd.DataFrame) -> str:
+    whole = int((missing["cell"] == "all").sum())
+    exhibits = "1 table or figure" if whole == 1 else f"{whole} tables or figures"
+    parts = [(whole, exhibits), (len(missing) - whole, counted(len(missing) - whole, "number"))]
+    return " and ".join(text for count, text in parts if count) or "none"
 
 
 def sentence(paper: Paper) -> str:

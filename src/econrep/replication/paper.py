@@ -54,7 +54,7 @@ class Paper:
     studies: Sequence[Study]
     scores: Callable[[Store], Iterable[Score]]
     exhibits: Sequence[Exhibit]
-    stress: StressTest = None  # type: ignore[assignment]
+    stress: StressTest
 
     def scorecard(self, store: Store | None = None) -> pd.DataFrame:
         return scorecard(self.id, self.scores(store or Store()))

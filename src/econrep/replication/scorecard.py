@@ -75,7 +75,7 @@ class Score:
     decimals: int
     tolerance: float = 0.0
     rule: str = ""
-    cause: Cause | str | None = None
+    cause: Cause | None = None
     note: str = ""
     _: KW_ONLY
     source: str = ""
@@ -85,7 +85,7 @@ class Score:
 
     def __post_init__(self) -> None:
         for owner in (self, self.cause):
-            if isinstance(owner, Score | Cause) and owner.tolerance and not owner.rule:
+            if owner and owner.tolerance and not owner.rule:
                 raise ValueError(f"A tolerance of {self.address} has no stated rule.")
 
     @property
@@ -104,8 +104,6 @@ class Score:
             return "exact"
         if self._within(self.reproduced, self.tolerance):
             return "close"
-        if isinstance(self.cause, str):
-            return "explained" if self.cause and not math.isnan(self.reproduced) else "differs"
         if self.cause and self._within(self.cause.predicted, self.cause.tolerance):
             return "explained"
         return "differs"
@@ -113,12 +111,9 @@ class Score:
     @property
     def reason(self) -> str:
         """What the scorecard says of the status."""
-        if self.status == "explained" and isinstance(self.cause, Cause):
-            cause = self.cause
+        if self.status == "explained" and (cause := self.cause):
             margin = f" ± {cause.tolerance:.2g} ({cause.rule})" if cause.tolerance else ""
             return f"{cause.text}; that predicts {cause.predicted:.{self.decimals}f}{margin}"
-        if self.status == "explained":
-            return str(self.cause)
         return {"close": self.rule, "differs": "cause unknown"}.get(self.status, "")
 
     def _within(self, ours: float, tolerance: float) -> bool:

@@ -32,7 +32,7 @@ def run_cell(job):
 
 
 STUDY = Study("toy", "draws", [{"number": i} for i in range(6)], run_cell, 5, inputs=lambda: 10.0)
-PAPER = Paper("toy", "A toy", "", [STUDY], lambda store: [], [])
+PAPER = Paper("toy", "A toy", "", [STUDY], lambda store: [], [], stress=None)
 
 if __name__ == "__main__":
     import toy_paper
