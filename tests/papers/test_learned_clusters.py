@@ -172,6 +172,16 @@ def test_fitting_together_equals_fitting_alone(errors):
         assert vars(fit) == pytest.approx(vars(alone), rel=2e-4)
 
 
+def test_fitting_a_mirrored_map_by_blocks_changes_nothing():
+    rng = np.random.default_rng(0)
+    points = reflected(rng.uniform(0, 5, (15, 2)))
+    layout = Layout(cdist(points, points), np.arange(60).repeat(2), np.tile([0, 1], 60))
+    errors = whole_root(Roots(layout, 4), Covariance(1.4, 2.0, 0.8)) @ rng.normal(size=(120, 1))
+    basis = np.linalg.qr(rng.normal(size=(120, 2)))[0]
+    (whole,), (by_blocks,) = (fit_together(layout, basis, errors, copies) for copies in (1, 4))
+    assert vars(by_blocks) == pytest.approx(vars(whole), rel=1e-5)
+
+
 def whole_root(roots, model):
     blocks, mirror, over_time = roots.factors(model, 0.5)
     return np.kron(np.kron(mirror, np.eye(len(blocks[0]))) @ block_diag(*blocks), over_time)

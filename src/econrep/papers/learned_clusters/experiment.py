@@ -114,12 +114,13 @@ class Experiment:
     ) -> Iterator[tuple[Covariance, tuple[Covariance, float, float] | None]]:
         """Each replication's models, as a `Sampler` takes them."""
         regression, u = self.regression, self.regression.residuals(y, d)
+        copies = self._places.copies
         if self.model == "OLS":
             basis = column_basis(np.column_stack([regression.direction, regression.basis]))
-            yield from ((fit, None) for fit in fit_together(self.layout, basis, u))
+            yield from ((fit, None) for fit in fit_together(self.layout, basis, u, copies))
             return
         slopes, v = regression.first_stage(d)
-        fits = fit_together(self.layout, regression.basis, np.hstack([u, v]))
+        fits = fit_together(self.layout, regression.basis, np.hstack([u, v]), copies)
         for r, slope in enumerate(slopes.tolist()):
             fit_u, fit_v = fits[r], fits[len(slopes) + r]
             white = self.roots.whiten(fit_u, u[:, r]), self.roots.whiten(fit_v, v[:, r])

@@ -64,20 +64,20 @@ class Sampler:
         root_u = self._root(errors)
         root_v = first_stage and self._root(first_stage[0])
         controls = slice(1, 1 + regression.basis.shape[1])
-        batches = []
+        (mapped_z, own_z), slope, batches = self._instrument, 1.0, []
         for _ in range(DRAWS // _BATCH):
             noise, own_y = fill_normals(rng, self._noise), self._own[0]
-            y, (d, own_d) = self._reduce(noise, own_y, *root_u), self._instrument
+            y, d, own_d = self._reduce(noise, own_y, *root_u), mapped_z, None
             if first_stage and root_v:
                 _, slope, rho = first_stage
                 _mix(noise.ravel(), fill_normals(rng, self._scratch).ravel(), _SINGLE(rho))
-                d = self._reduce(noise, self._own[1], *root_v) + slope * d
-                own_d = np.add(self._own[1], slope * own_d, out=self._own[1])
+                own_d = self._own[1]
+                d = self._reduce(noise, own_d, *root_v) + slope * d
             estimate = y[0] / d[0]
-            spare = self._scratch[: len(own_y)]
-            own_y -= np.multiply(estimate, own_d, out=spare)
-            own_y -= np.matmul(self._by_place, y[controls] - estimate * d[controls], out=spare)
-            std_error = regression.clustered_error(own_y, d[0])
+            scores = self._scratch[: len(own_y)]
+            np.matmul(self._by_place, y[controls] - estimate * d[controls], out=scores)
+            _leave_scores(scores, own_y, own_d, slope * own_z[:, 0], estimate)
+            std_error = regression.clustered_error(scores, d[0])
             batches.append((self._to_maps @ y, self._to_maps @ d, estimate, std_error))
         mapped_y, mapped_d, *unit = (np.hstack(p, dtype=float) for p in zip(*batches, strict=True))
         return [mapped_y, mapped_d if first_stage else mapped_d[:, :1], *unit]
@@ -141,6 +141,18 @@ def _add_up(
 
 
 @compiled()
+def _leave_scores(
+    explained: np.ndarray, y: np.ndarray, v: np.ndarray | None, z: np.ndarray, estimate: np.ndarray
+) -> None:
+    """Replace what the controls have `explained` by the residuals. The regressor is v + z."""
+    for place in range(len(y)):
+        fixed = z[place]
+        for b in range(len(estimate)):
+            d = fixed if v is None else v[place, b] + fixed
+            explained[place, b] = y[place, b] - estimate[b] * d - explained[place, b]
+
+
+@compiled()
 def _mix(noise: np.ndarray, fresh: np.ndarray, rho: np.float32) -> None:
     rest = np.float32(np.sqrt(1.0 - rho**2))
     for i in range(len(noise)):
@@ -148,18 +160,31 @@ def _mix(noise: np.ndarray, fresh: np.ndarray, rho: np.float32) -> None:
 
 
 def fill_normals(rng: np.random.Generator, out: np.ndarray) -> np.ndarray:
-    """Fill a single-precision array of even size with normals, by Box and Muller's transform.
+    """Fill a single-precision array, of a size divisible by 4, with Box and Muller's normals.
 
-    Its logarithms and sines vectorise, which NumPy's own sampler cannot.
+    Their logarithms and sines vectorise, which NumPy's own sampler cannot.
     """
-    flat = out.reshape(-1)
-    for start in range(0, len(flat), _PIECE):
-        piece = flat[start : start + _PIECE]
-        piece[:] = rng.bit_generator.random_raw(len(piece) // 2).view(np.uint32)
-    for start in range(0, len(flat) // 2, _PIECE):
-        first, second = flat.reshape(2, -1)[:, start : start + _PIECE]
-        radius = np.sqrt(-2 * np.log((first + 0.5) * 2.0**-32))
-        second *= 2 * np.pi * 2.0**-32
-        np.multiply(np.cos(second), radius, out=first)
-        np.multiply(np.sin(second), radius, out=second)
+    halves = out.reshape(2, -1)
+    pieces = [halves[:, start : start + _PIECE] for start in range(0, out.size // 2, _PIECE)]
+    words = rng.bit_generator.random_raw
+    for logs, _ in pieces:
+        _spread(words(len(logs) // 2).view(np.uint32), _SINGLE(0.5), _SINGLE(1), logs)
+        np.log(logs, out=logs)
+    for logs, angles in pieces:
+        _spread(words(len(logs) // 2).view(np.uint32), _SINGLE(0), _SINGLE(2 * np.pi), angles)
+        _stretch(logs, np.cos(angles), np.sin(angles, out=angles))
     return out
+
+
+@compiled()
+def _spread(bits: np.ndarray, shift: np.float32, top: np.float32, out: np.ndarray) -> None:
+    step = top * np.float32(2.0**-32)
+    for i in range(len(out)):
+        out[i] = (np.float32(bits[i]) + shift) * step
+
+
+@compiled()
+def _stretch(logs: np.ndarray, cosines: np.ndarray, sines: np.ndarray) -> None:
+    for i in range(len(logs)):
+        radius = np.sqrt(np.float32(-2) * logs[i])
+        logs[i], sines[i] = radius * cosines[i], radius * sines[i]

@@ -5,9 +5,9 @@ exact values is accurate to about single precision.
 """
 
 import numpy as np
-from scipy.linalg import hadamard
+from scipy.linalg import blas, hadamard, lapack
 
-from econrep.clusters.covariance import Covariance, Layout, matrix_power
+from econrep.clusters.covariance import Covariance, Layout, decay, matrix_power
 from econrep.clusters.fitting import time_range_of
 from econrep.clusters.likelihood import Likelihood
 
@@ -33,10 +33,42 @@ _PERSISTENCE = Chebyshev(0.0, 3.0, 24)
 _ROOT_PIECE = Chebyshev(0.0, 1.0, 9)
 
 
-def fit_together(layout: Layout, basis: np.ndarray, residuals: np.ndarray) -> list[Covariance]:
+def _blocks(layout: Layout, copies: int, spatial_range: float) -> np.ndarray:
+    """The places' correlations, as a block for each sum or difference of a map's mirror images.
+
+    These sums and differences are uncorrelated, so four images give blocks a quarter of the order.
+    """
+    size = layout.order // copies
+    to_images = decay(layout.distances[:size], spatial_range).reshape(size, copies, size)
+    return (hadamard(copies, float) @ to_images).swapaxes(0, 1)
+
+
+class _MirroredLikelihood(Likelihood):
+    """A balanced panel's likelihood with no nugget, whitened block by block."""
+
+    def __init__(
+        self, layout: Layout, basis: np.ndarray, residuals: np.ndarray, copies: int
+    ) -> None:
+        super().__init__(layout, basis, residuals)
+        mixed = hadamard(copies) / np.sqrt(copies) @ self._cells.reshape(copies, -1)
+        self._images = mixed.reshape(copies, layout.order // copies, -1)
+
+    def _whiten(self, shape: Covariance) -> tuple[np.ndarray, float]:
+        white = self._images.copy()
+        roots = np.linalg.cholesky(_blocks(self.layout, len(white), shape.spatial_range))
+        for root, image in zip(roots, white, strict=True):
+            # In place, and for many columns twice as fast as solving.
+            blas.dtrmm(1.0, lapack.dtrtri(root.T)[0], image.T, side=1, overwrite_b=1)
+        log_det = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum()
+        return white.reshape(self._cells.shape), self._periods * log_det
+
+
+def fit_together(
+    layout: Layout, basis: np.ndarray, residuals: np.ndarray, copies: int = 1
+) -> list[Covariance]:
     """What `fit_covariance` gives for each column of `residuals`, from one table of criteria."""
     time_ranges = [time_range_of(layout, node) for node in _PERSISTENCE.nodes]
-    likelihood, rows = Likelihood(layout, basis, residuals), []
+    likelihood, rows = _MirroredLikelihood(layout, basis, residuals, copies), []
     for node in _LOG_RANGE.nodes:
         criterion = likelihood.factorised(Covariance(1.0, np.exp(node)))
         rows.append([criterion(time_range) for time_range in time_ranges])
@@ -77,11 +109,7 @@ def _lowest_points(tables: np.ndarray) -> list[np.ndarray]:
 
 
 class Roots:
-    """Symmetric roots of the model's covariance on a balanced panel, in single precision.
-
-    On a map of four mirror images, sums and differences of the images are uncorrelated, so the
-    spatial matrix splits into four blocks a quarter of its order.
-    """
+    """Symmetric roots of the model's covariance on a balanced panel, in single precision."""
 
     def __init__(self, layout: Layout, copies: int) -> None:
         self._layout = layout
@@ -111,13 +139,9 @@ class Roots:
     def _piece(self, piece: int, exponent: float) -> np.ndarray:
         """The blocks' power at the nodes of one unit of log range."""
         if (piece, exponent) not in self._pieces:
-            copies, size = self._shape
-            powers = []
-            for node in piece + _ROOT_PIECE.nodes:
-                to_images = np.exp(-self._layout.distances[:size] / np.exp(node))
-                blocks = np.einsum(
-                    "bc,icj->bij", hadamard(copies), to_images.reshape(size, copies, size)
-                )
-                powers.append(matrix_power(blocks, exponent))
+            powers = [
+                matrix_power(_blocks(self._layout, len(self._mirror), reach), exponent)
+                for reach in np.exp(piece + _ROOT_PIECE.nodes)
+            ]
             self._pieces[piece, exponent] = np.array(powers, dtype=np.float32)
         return self._pieces[piece, exponent]
