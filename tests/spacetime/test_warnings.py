@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from econrep.core.errors import listening
 from econrep.papers.spacetime_lasso.worlds import draw
@@ -113,3 +114,42 @@ def test_the_default_is_capped_only_if_explosive():
     for t in range(1, 200):
         y[t] += [1.02, 0.3] * y[t - 1]
     assert "Without it the fit was explosive" in said(long(y), "y ~ 1")
+
+
+@pytest.mark.parametrize(
+    ("effect", "message", "term"),
+    [
+        ("0.4 * before", "own earlier outcomes or regressors", "before"),
+        ("(site - 2) * t / 400", "drift over time", "C(site) * t"),
+        ("-0.4 * beside", "regressors still predict", "beside"),
+        ("0.2 * (site - 2) * x", "slopes that differ by site", "C(site):x"),
+    ],
+)
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_a_term_left_out_is_named(effect, message, term, gaps):
+    rng = np.random.default_rng(0)
+    x, errors = rng.normal(size=(2, 400, 5))
+    columns = {"x": x, "before": np.roll(x, 1, axis=0), "beside": np.roll(x, 1, axis=1)}
+    data = long(errors).assign(**{k: v.ravel() for k, v in columns.items()}).reset_index()
+    y = data.eval(f"y + x + {effect}").to_numpy().reshape(x.shape)
+    data["y"] = np.where(rng.random(x.shape) < gaps, np.nan, lfilter([1], [1, -0.3], y, 0)).ravel()
+    assert message in said(data, "y ~ x + t + C(site)", missing="em")
+    assert said(data, f"y ~ x + C(site) + {term}", missing="em") == ""
+
+
+def test_autocorrelated_errors_are_named():
+    noise = np.random.default_rng(0).normal(size=(400, 5))
+    twice = lfilter([1], np.convolve([1, -0.4], [1, -0.4]), noise, 0)
+    assert "autocorrelated" in said(long(twice), "y ~ C(site)")
+
+
+@pytest.mark.parametrize(("phi", "warns"), [(0, True), (0.4, False)])
+def test_directions_need_a_regressor_or_a_lag(phi, warns):
+    data = simulate_panel(0.5 * np.eye(4, k=-1), phi, [], 400)
+    assert ("nothing reveals the direction" in said(data, "y ~ 1")) == warns
+
+
+def test_a_factor_that_hides_a_dense_network_is_noted():
+    data = simulate_panel((1 - np.eye(10)) / 18, 0.3, [1.0], 300)
+    fit = spacetime_lasso("y ~ x1", data, "site", "t", starts=1)
+    assert fit.factors == 1 and "assumes a sparse network" in " ".join(fit.notes)

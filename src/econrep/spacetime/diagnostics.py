@@ -16,6 +16,16 @@ _WITHOUT_REGRESSORS = (
     "the correlation between sites. They show co-movement, which shared shocks also produce; some "
     "may point the wrong way, and the intervals of single links are not to be trusted."
 )
+_WITHOUT_DIRECTIONS = (
+    "No regressor varies separately at each site, and the sites' own lags are weak, so nothing "
+    "reveals the direction of a link. Read W + W' only."
+)
+_WITH_FACTORS = (
+    "Weak links among all the sites look like a common factor, which absorbs them and a part of "
+    "the slopes. The fit assumes a sparse network; if it may be dense, compare with factors=0."
+)
+# The mean lag coefficient, in standard errors, below which directions are a toss-up.
+_LEAST_PUSH = 3
 
 
 def review(
@@ -42,6 +52,8 @@ def review(
         warn(doubt)
     if not separate:
         notes.append(_WITHOUT_REGRESSORS)
+    if plan.factors == "auto" and moments.model.factors:
+        notes.append(_WITH_FACTORS)
     if plan.factors == "auto" and solution.data and not room_for_factors(solution.data.sample):
         notes.append(
             "No common factor was tried: the panel has too few periods or too many series."
@@ -102,7 +114,14 @@ def _of_the_residuals(
             return [*doubts, cancelling]  # the other checks would only misname it
         if plan.choice == "adaptive":
             doubts.append(residual_checks.missed_lags(fit, data.net, residuals, sites))
-            doubts.append(residual_checks.shared_storms(residuals[:m] @ fit.errors.full_precision))
+            weighted = residuals @ fit.errors.full_precision
+            observed = solution.gaps.sample if solution.gaps else data.sample
+            doubts.append(residual_checks.missed_dynamics(data, observed, weighted))
+            if separate:
+                doubts.append(residual_checks.missed_regressors(fit, data.net, weighted, sites))
+            elif fit.weights.any() and fit.phi.sum(axis=1).mean() * np.sqrt(m) < _LEAST_PUSH:
+                doubts.append(_WITHOUT_DIRECTIONS)
+            doubts.append(residual_checks.shared_storms(weighted[:m]))
     assert covariance is not None
     if model.equal:
         own = covariance.diagonal() - (fit.errors.covariance.diagonal() - fit.errors.own)

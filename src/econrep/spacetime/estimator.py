@@ -120,7 +120,9 @@ def spacetime_lasso(
     Regressors that vary by site identify the links best. Without one they rest on each site's own
     lag and on the correlation between sites, which shocks that neighbours share also produce.
     Effects that are negative, or that take a period to travel, are outside the model. Sites whose
-    levels differ need ``C(site)``.
+    levels differ need ``C(site)``. Autocorrelated errors, noise in the outcome, and lags, trends or
+    seasons that are left out bias β; the adaptive Lasso warns of the clearer cases. A factor
+    absorbs weak links among all the sites, and a part of β with them, which nothing can detect.
 
     Period effects, ``C(t)``, absorb common shocks but also part of each link's effect: W and σ²
     are then biased towards zero, by a share that falls with more sites and not with more periods.

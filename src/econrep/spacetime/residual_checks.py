@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.errors import first_few
+from econrep.spacetime.controls import Regression
 from econrep.spacetime.covariance import ErrorModel, fitted_errors
 from econrep.spacetime.problem import Fit
-from econrep.spacetime.sample import Rows
+from econrep.spacetime.sample import Rows, Sample
 
 # Standard deviations beyond which a statistic counts; fitted parameters make each conservative.
 _CORRELATED, _UNECHOED = 3.5, 3.0
@@ -90,6 +91,55 @@ def missed_lags(fit: Fit, rows: Rows, residuals: np.ndarray, sites: pd.Index) ->
     )
 
 
+def missed_dynamics(data: Regression, observed: Sample, weighted: np.ndarray) -> str:
+    """Score tests for a trend at each site, one more lag, and last period's regressors."""
+    times, (_, n, k) = data.times, observed.x.shape
+    later = np.flatnonzero(np.diff(times) == 1) + 1
+    now, series = times[later], data.controls.series(data.gross)[later]
+    # A common trend, netted out site by site, would hide the sites' own.
+    local = (np.fmax.reduce(observed.x, axis=1) > np.fmin.reduce(observed.x, axis=1)).any(axis=0)
+    scores = np.zeros((n, len(now), 2 + k))
+    for i in range(n):
+        y, x = observed.y[now[:, None] - np.arange(1, observed.lags + 2), i], observed.x[:, i]
+        moves = local & (np.fmax.reduce(x) > np.fmin.reduce(x))
+        used = np.column_stack([series, y[:, :-1], x[now][:, moves]])
+        tried = np.column_stack([now, y[:, -1], x[now - 1]])
+        seen = ~np.isnan(np.hstack([used, tried])).any(axis=1)
+        if seen.sum() >= used.shape[1] + 10:
+            used, tried = (_standardised(part[seen]) for part in (used, tried))
+            new = tried - used @ np.linalg.lstsq(used, tried, rcond=1e-9)[0]
+            new *= np.linalg.norm(new, axis=0) > 1e-6
+            scores[i, seen] = new * _standardised(weighted[later[seen], i, None])
+    trends, pooled = _t_of_sums(scores[:, :, 0].T), _t_of_sums(scores[:, :, 1:].sum(axis=0))
+    if _scattered(trends):
+        return (
+            "The residuals drift over time, so links may be standing in for trends, and the slopes "
+            "are biased. Give each site its own trend, as C(site) * t does for a numeric time t."
+        )
+    if np.abs(pooled).max() <= _largest_by_chance(1 + k):
+        return ""
+    return (
+        "A site's own earlier outcomes or regressors still predict its residuals, as when errors "
+        "are autocorrelated or a lag or season is left out. The slopes may be biased. Add last "
+        "period's regressors (with missing='drop' or 'em'), more lags, or seasons by site."
+    )
+
+
+def missed_regressors(fit: Fit, rows: Rows, weighted: np.ndarray, sites: pd.Index) -> str:
+    """Unlike the residuals' correlations, this sign survives a free covariance."""
+    m, n = rows.periods, len(sites)
+    t = _t_ratios(weighted, _centred(rows.x @ fit.beta, m), m)
+    if np.abs(t).max() <= _largest_by_chance(n * n) and not _scattered(t.ravel()):
+        return ""
+    receiver, sender = np.unravel_index(np.abs(t).argmax(), t.shape)
+    return (
+        f"The regressors still predict the residuals, most of all at {first_few(sites[[receiver]])}"
+        f" from {first_few(sites[[sender]])}. Negative links, slopes that differ by site, and "
+        "effects of other sites' regressors are outside the model, so links may be missed or "
+        "false. Add such slopes or regressors to the formula; factors= is no cure."
+    )
+
+
 def cancelling_links(fit: Fit, rows: Rows, sites: pd.Index) -> str:
     """A huge link that a factor undoes lets one site borrow another's lag."""
     if not (swollen := fit.errors.covariance.diagonal() > 4 * rows.y[: rows.periods].var(0)).any():
@@ -120,6 +170,22 @@ def _t_ratios(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
     if len(left) > m:
         squares = np.maximum(squares, np.outer((left**2).sum(axis=0), (right**2).sum(axis=0)) / m)
     return left.T @ right / np.sqrt(np.where(squares > 0, squares, np.inf))
+
+
+def _t_of_sums(scores: np.ndarray) -> np.ndarray:
+    return scores.sum(axis=0) / np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+
+
+def _scattered(t: np.ndarray) -> bool:
+    from scipy.special import chdtri
+
+    return bool(t @ t > chdtri(len(t), _FALSE_ALARMS))
+
+
+def _standardised(columns: np.ndarray) -> np.ndarray:
+    columns = columns - columns[0]  # so that a constant becomes exactly zero
+    columns = columns - columns.mean(axis=0)
+    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
 
 def _centred(values: np.ndarray, m: int) -> np.ndarray:

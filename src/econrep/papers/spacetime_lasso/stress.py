@@ -22,6 +22,13 @@ WORLDS = [
     World("shocks shared nearby", {"field": True}),
     World("links take a period", {"delayed": True}),
     World("30 periods", {"periods": 30}),
+    World("autocorrelated errors", {"serial": True}, methods=[OURS]),
+    World(
+        "dense network",
+        {"dense": True},
+        undetectable="Equal links among all the sites look like a common shock.",
+        methods=[OURS],
+    ),
     World("no x", {"no_x": True}, assumed=True, methods=[OURS]),
     World("no x, unequal variances", {"no_x": True, "unequal": True}),
     World("no x or link, common shock", _EMPTY | {"factor": True}, methods=[OURS]),

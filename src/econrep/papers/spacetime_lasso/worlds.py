@@ -10,7 +10,7 @@ import pandas as pd
 from econrep.spacetime.dynamics import propagate
 
 SLOPE = 1.0
-_BURN_IN, _GAP_LENGTH, _FIELD_RANGE, _PERSISTENCE = 50, 5, 0.3, 0.5
+_BURN_IN, _GAP_LENGTH, _FIELD_RANGE, _PERSISTENCE, _SERIAL = 50, 5, 0.3, 0.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,8 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
 
     The settings are `sites` (16), `periods` (400), the share of `gaps`, and flags: `unequal`,
     `factor`, `shared` (the regressor loads on the factor), `storms`, `field`, `delayed` (links take
-    a period), `no_links` and `no_x`.
+    a period), `serial` (x and the errors are autocorrelated), `dense` (all sites are linked alike),
+    `no_links` and `no_x`.
     """
     has = settings.get
     n, periods = has("sites", 16), has("periods", 400)
@@ -37,9 +38,15 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
     weights = np.zeros((n, n))
     if not has("no_links"):
         np.put_along_axis(weights, senders, rng.uniform(0.15, 0.28, (n, 2)), axis=1)
+    if has("dense"):
+        weights = (1 - np.eye(n)) * weights.sum(axis=1).mean() / (n - 1)
     phi, levels = rng.uniform(0.2, 0.4, (n, 1)), rng.standard_normal(n)
 
     x, errors = rng.standard_normal((2, length, n))
+    if has("serial"):
+        for t in range(1, length):
+            x[t] += _PERSISTENCE * x[t - 1]
+            errors[t] += _SERIAL * errors[t - 1]
     if has("field"):
         errors = errors @ np.linalg.cholesky(np.exp(-distances / _FIELD_RANGE)).T
     if has("storms"):  # multivariate t with 4 degrees of freedom
