@@ -38,6 +38,23 @@ def test_a_policy_in_few_clusters_warns(states):
     assert fit.notes[0].startswith("Do not trust CCE")
 
 
+def test_two_skewed_variables_warn_and_logs_mend_it():
+    data = sales(reach=2.0).assign(d=lambda s: np.exp(s.d), y=lambda s: np.exp(2 * s.noise))
+    data["group"] = np.arange(len(data)) % 6
+    for run in (learn, lambda formula, data: cluster_tests(formula, data, "d", "group")):
+        with pytest.warns(EconrepWarning, match="errors are skewed"):
+            run("y ~ d", data)
+        assert "skewed" not in repr(run("log(y) ~ d", data))
+
+
+def test_a_target_that_moves_everywhere_at_once_warns_until_periods_have_effects():
+    data = pd.concat([sales(t).head(40).assign(t=t) for t in range(4)], ignore_index=True)
+    data["d"] += data["t"]
+    with pytest.warns(EconrepWarning, match="common to all places in a period"):
+        learn("u ~ d", data, time="t")
+    assert "common to all" not in repr(learn("u ~ d | t", data, time="t"))
+
+
 def test_a_policy_in_half_the_clusters_does_not():
     data = with_policy(slice(0, 48, 2))
     fit = cluster_tests("log(gsp) ~ d | state + year", data, "d", "state", methods=["CCE"])
@@ -113,7 +130,7 @@ def test_unit_effects_without_time_warn():
     data = pd.concat([sales(seed).assign(t=seed) for seed in range(2)])
     with pytest.warns(EconrepWarning, match="time="):
         learn("u ~ d | STATION", data, max_clusters=3)
-    assert "time=" not in repr(learn("u ~ d | STATION", data, max_clusters=3, time="t"))
+    assert "time=" not in repr(learn("u ~ d | STATION + t", data, max_clusters=3, time="t"))
 
 
 @pytest.mark.parametrize(

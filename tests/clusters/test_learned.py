@@ -170,6 +170,7 @@ def test_great_circle_distance_is_the_haversine_and_crosses_the_date_line():
     assert result.covariance.spatial_range == pytest.approx(reach, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*common to all places")
 def test_untidy_data_give_the_answer_of_their_clean_rows():
     import geopandas
 

@@ -99,7 +99,7 @@ def test_the_jackknife_equals_refitting_without_each_cluster(states, instrument)
     assert row["std_error"] == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The fitted range is shorter")
+@pytest.mark.filterwarnings("ignore:The fitted range is shorter", "ignore:.*common to all places")
 @pytest.mark.parametrize("names", [["state"], ["year"], ["state", "year"], ["region", "year"]])
 @pytest.mark.parametrize("first_row", [0, 1], ids=["balanced", "unbalanced"])
 def test_the_covariance_fit_with_effects_equals_that_with_dummies(states, names, first_row):

@@ -18,6 +18,8 @@ RIVAL_ADVICE = (
 )
 _WORST_SIZE = 0.075
 _WEAK = 10.0
+_SKEWED = 0.75
+_COMMON_SHARE = 0.05
 
 
 def check_errors(problem: Problem, tests: Mapping[str, Inference]) -> None:
@@ -75,6 +77,36 @@ def mention_weak_instrument(problem: Problem, pooled: float, by_cluster: np.ndar
         f"The first stage is weak: its F statistic {where} can be trusted. To test for no effect, "
         "regress the outcome on an instrument itself, with the same controls."
     )
+
+
+def mention_skewness(problem: Problem, k: int) -> None:
+    """Warn if the estimate from one of k equal clusters, with independent rows, is far from normal.
+
+    Its skewness is the target's times the errors', so one symmetric variable is enough.
+    """
+    regression = problem.regression
+    errors = regression.residuals(problem.y, problem.d)[:, 0]
+    skewness = np.sum(regression.direction**3) * np.mean((errors / errors.std()) ** 3) * np.sqrt(k)
+    if abs(skewness) > _SKEWED:
+        warn(
+            f"Both {problem.target!r} and the errors are skewed, so a few rows decide each "
+            "cluster's estimate and every test may reject too often. Take logs or ranks of a "
+            "long-tailed variable, and look for extreme weights. Two rare events need more rows."
+        )
+
+
+def mention_common_shocks(problem: Problem, observed: Observed) -> None:
+    """Warn if the target moves with the period in all places at once, by more than chance."""
+    period, roots = observed.period, problem.roots
+    sums = np.bincount(period, roots * problem.regression.direction)
+    share = np.sum(sums**2 / np.bincount(period, roots**2))
+    if observed.periods > 1 and share > _COMMON_SHARE + 2 * observed.periods / len(period):
+        warn(
+            f"{share:.0%} of the variation that identifies {problem.target!r} is common to all "
+            "places in a period, so a shock to the whole map moves every cluster alike and every "
+            "test may reject too often. Add period effects, as in 'y ~ d | year'. If they absorb "
+            "the target, the evidence is one time series, which clusters of places cannot test."
+        )
 
 
 def mention_hidden_dependence(

@@ -14,6 +14,7 @@ from econrep.clusters.doubts import (
     crs_notes,
     estimand_notes,
     mention_concentration,
+    mention_skewness,
     mention_weak_instrument,
 )
 from econrep.clusters.maps import Statistics
@@ -58,7 +59,8 @@ def cluster_tests(
       is 2^(1-k), so at 5% it needs six clusters, and with fewer its interval is the whole line.
 
     All three assume that the clusters are independent. A warning says when so few of them hold the
-    target's variation that CCE rejects too often, and when an instrument is weak.
+    target's variation that CCE rejects too often, when an instrument is weak, and when the target
+    and the errors are both skewed. A panel needs period effects, and nothing here checks for them.
 
     Parameters
     ----------
@@ -124,6 +126,7 @@ def cluster_tests(
     if "CCE" in tests:
         remedy = f"IM allows for that, if the target varies within every cluster. {RIVAL_ADVICE}"
         mention_concentration(problem, labels, "CCE", "Report IM." if "IM" in tests else remedy)
+    mention_skewness(problem, len(names) if by_cluster else 1)
     first_stage = None
     if problem.instruments:
         strengths = _first_stage(problem, labels) if by_cluster else np.empty(0)

@@ -123,6 +123,10 @@ def learned_clusters(
     -----
     Report the row IM. It estimates the mean of the clusters' own coefficients.
 
+    A warning says when an instrument is weak, when the target and the errors are both skewed, and
+    when a panel needs period effects. None says when both variables trend across the whole map,
+    which makes IM and CCE reject too often: add the coordinates as controls.
+
     These are ours and not the paper's: the jackknife, the nugget, the calibrated p-value, the CRS
     interval, weights, several instruments and the route for large maps. A partition in which some
     cluster cannot identify the coefficient is dropped and reported, where the authors drop the

@@ -21,7 +21,9 @@ from econrep.clusters.covariance import simulate_statistics
 from econrep.clusters.doubts import (
     RIVAL_ADVICE,
     check_errors,
+    mention_common_shocks,
     mention_hidden_dependence,
+    mention_skewness,
     mention_weak_instrument,
 )
 from econrep.clusters.maps import ClusterMaps
@@ -98,6 +100,8 @@ def run_procedure(problem: Problem, observed: Observed, options: Options) -> Fin
         choices, calibrations = _choose(problem, maps, model, options)
     check_errors(problem, {method: choice.test for method, choice in choices.items()})
     mention_hidden_dependence(problem, observed, model.errors, options.refine)
+    mention_common_shocks(problem, observed)
+    mention_skewness(problem, choices["IM"].k)
     first_stage = None
     if problem.instruments:
         # Ordinary F statistics would mistake two smooth fields for a first stage.
