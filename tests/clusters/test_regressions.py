@@ -10,6 +10,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 from econrep import datasets
 from econrep.clusters import cluster_tests, comparison_tests, effects, learned_clusters
 from econrep.clusters.effect_terms import split_effects
+from econrep.clusters.regression import Regression
 
 pytestmark = pytest.mark.filterwarnings("ignore:Do not trust", "ignore:The first stage is weak")
 QUICK = {"coords": ["east", "north"], "time": "year", "draws": 300, "max_clusters": 4}
@@ -97,6 +98,17 @@ def test_the_jackknife_equals_refitting_without_each_cluster(states, instrument)
     without = [slope(states[fit.partitions[row["k"]] != g]) for g in range(row["k"])]
     expected = np.linalg.norm(np.subtract(without, slope(states)))
     assert row["std_error"] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("elsewhere", [1.0, 0.1, 1e-6, 0.0])
+def test_leaving_out_a_cluster_is_exact_though_it_holds_most_of_a_control(elsewhere):
+    z, *controls = np.random.default_rng(0).normal(size=(3, 60))
+    member = np.arange(60) % 3 == np.arange(3)[:, None]
+    x = np.column_stack([np.ones(60), controls[0], np.where(member[0], 1, elsewhere) * controls[1]])
+    for found, rows in zip(Regression(z, x).directions_without(member), member, strict=True):
+        net = sm.OLS(z[~rows], x[~rows][:, x[~rows].any(axis=0)]).fit().resid
+        np.testing.assert_allclose(found[~rows], net / np.linalg.norm(net), atol=1e-9)
+        assert not found[rows].any()
 
 
 @pytest.mark.filterwarnings("ignore:The fitted range is shorter", "ignore:.*common to all places")

@@ -105,7 +105,7 @@ class Layout:
         for start in range(0, self.order, _BLOCK):
             rows = slice(start, start + _BLOCK)
             if self.separable:
-                matrix[rows] = decay(self.distances[rows], model.spatial_range)
+                decay(self.distances[rows], model.spatial_range, out=matrix[rows])
             else:
                 matrix[rows] = decay(self.distances[place[rows]][:, place], model.spatial_range)
                 matrix[rows] *= roots[rows, None] * roots
@@ -123,11 +123,11 @@ class Layout:
         return decay(np.abs(ticks[:, None] - ticks), model.time_range)
 
 
-def decay(gaps: np.ndarray, reach: float | None) -> np.ndarray:
+def decay(gaps: np.ndarray, reach: float | None, out: np.ndarray | None = None) -> np.ndarray:
     if not reach:
-        return (gaps == 0).astype(float)
-    exponents = gaps * (-1 / reach)
-    return np.exp(np.maximum(exponents, -_MOST_DECAY, out=exponents), out=exponents)
+        return np.multiply(gaps == 0, 1.0, out=out)
+    exponents = np.multiply(gaps, -1 / reach, out=out)
+    return np.exp(exponents.clip(-_MOST_DECAY, np.inf, out=exponents), out=exponents)
 
 
 def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Projecting out fixed effects, without a dense matrix of dummies."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,10 @@ class FixedEffects:
         return int(self.levels[0]) + others
 
     def subset(self, rows: np.ndarray) -> "FixedEffects":
-        return FixedEffects.of(self.codes[:, rows], self.roots[rows])
+        codes, roots = self.codes[:, rows], self.roots[rows]
+        if len(roots) * self.levels.sum() <= _TINY:
+            return _remembered(codes.astype(np.int64).tobytes(), roots.astype(float).tobytes())
+        return FixedEffects.of(codes, roots)
 
     def absorb(self, values: np.ndarray) -> np.ndarray:
         """What the effects leave of (n,) or (n, m) values, already multiplied by `roots`."""
@@ -81,3 +84,10 @@ class FixedEffects:
             dense[np.arange(len(self.roots)).repeat(len(codes)), columns] = entries
             return dense
         return csr_array((entries, columns, np.arange(0, len(entries) + 1, len(codes))))
+
+
+@lru_cache(maxsize=128)
+def _remembered(codes: bytes, roots: bytes) -> FixedEffects:
+    """Regressions on one small panel meet the same clusters, and can share their projections."""
+    weights = np.frombuffer(roots)
+    return FixedEffects.of(np.frombuffer(codes, np.int64).reshape(-1, len(weights)), weights)

@@ -138,9 +138,16 @@ def _minimise_with_nugget(search: _Search, plain: Covariance | None) -> None:
     """Noise shortens the `plain` fit's range, so longer ones are tried as starts too."""
     from scipy.optimize import minimize
 
-    def criterion(point: np.ndarray) -> float:
+    @cache
+    def criterion(*point: float) -> float:
         # On a log scale the search would crawl towards no nugget; on this one it can arrive.
-        return search(np.append(point[:-1], np.log(np.expm1(point[-1]) / 10)))
+        return search(np.array([*point[:-1], np.log(np.expm1(point[-1]) / 10)]))
+
+    def slope(point: np.ndarray) -> np.ndarray:
+        """SciPy's own differences cost as much as the criterion does on a small map."""
+        steps = np.where(point + 1e-5 > [top for _, top in bounds], -1e-5, 1e-5)
+        here = criterion(*point)
+        return np.array([criterion(*moved) - here for moved in point + np.diag(steps)]) / steps
 
     persistence, starts = 0.5, [(search.scan[2], 1.5), (search.scan[3], 2.5)]
     if plain:
@@ -149,11 +156,13 @@ def _minimise_with_nugget(search: _Search, plain: Covariance | None) -> None:
             correlation = np.exp(-search.layout.usual_gap / plain.time_range)
             persistence = np.arctanh(min(correlation, 0.999))
     time = [persistence] if search.searches_time else []
-    start = min((np.array([reach, *time, share]) for reach, share in starts), key=criterion)
+    start = min(([reach, *time, share] for reach, share in starts), key=lambda x: criterion(*x))
     bounds = [search.limits, *(_PERSISTENCE for _ in time), (1e-5, 11.0)]
     # The search stops once a step gains under 0.01 in the log likelihood.
-    options = {"ftol": 0.01, "eps": 1e-5}
-    minimize(criterion, start, method="SLSQP", bounds=bounds, options=options)
+    options = {"ftol": 0.01}
+    minimize(
+        lambda x: criterion(*x), start, method="SLSQP", jac=slope, bounds=bounds, options=options
+    )
 
 
 def _walk_downhill(height: Callable[[int], float]) -> int:

@@ -6,6 +6,7 @@ is S⁻¹ with H projected out. The variance has a closed form and is profiled a
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.linalg import lapack
 from econrep.clusters.covariance import Covariance, Layout
 
 Criterion = Callable[[float | None], tuple[np.ndarray, np.ndarray]]
+_SMALL = 256
 
 
 class Absorbed(NamedTuple):
@@ -64,33 +66,35 @@ class Likelihood:
         for gap, later in sorted(self._after.items()):
             now, past = (white[:, t].reshape(-1, white.shape[2]) for t in (later, later - 1))
             cross = _products(now, past, q) + _products(past, now, q)
-            count = self._places * len(later)
-            steps.append((gap, count, _products(now, now, q), cross, _products(past, past, q)))
+            parts = np.stack([_products(now, now, q), cross, _products(past, past, q)])
+            steps.append((float(gap), self._places * len(later), parts.reshape(3, -1)))
 
         def criterion(time_range: float | None) -> tuple[np.ndarray, np.ndarray]:
             gram, total = fixed, log_det
-            for gap, count, now, cross, past in steps:
+            for gap, count, parts in steps:
                 r = math.exp(-gap / time_range) if time_range else 0.0
-                gram = gram + (now - r * cross + r**2 * past) / (1 - r**2)
+                gram = gram + (np.dot((1, -r, r**2), parts) / (1 - r**2)).reshape(gram.shape)
                 total += count * math.log1p(-(r**2))
             if self.absorbed.places:
                 weights = _mean_weights(self._gaps, time_range)
-                means = weights @ white
-                gram = gram - _products(means, means, q) / weights.sum()
-                total += self._places * math.log(weights.sum())
+                means, weight = weights @ white, weights.sum()
+                gram = gram - _products(means, means, q) / weight
+                total += self._places * math.log(weight)
             left = gram[q, q:]
             if q:
                 lower = _cholesky(gram[:q, :q])
-                left = left - np.square(_solve(lower, gram[:q, q:])).sum(axis=0)
-                total += 2 * np.log(lower.diagonal()).sum()
-            return (total + df * np.log(left / df)) / 2, left / df
+                explained = _solve(lower, gram[:q, q:])
+                left = left - np.vecdot(explained.T, explained.T)
+                total += 2 * sum(map(math.log, lower.diagonal().tolist()))
+            variance = left / df
+            return total / 2 + df / 2 * np.log(variance), variance
 
         return criterion
 
     def _whiten(self, shape: Covariance) -> tuple[np.ndarray, float]:
         """The totals whitened along their first axis, and what that adds to log|S|."""
         order = self.layout.order
-        root = _cholesky(self.layout.cell_matrix(shape).T, overwrite=True)
+        root = (_remembered_root if order <= _SMALL else _root)(self.layout, shape)
         white = _solve(root, self._cells.reshape(order, -1))
         log_det = 2 * np.log(root.diagonal()).sum()
         if self.absorbed.periods:
@@ -98,6 +102,14 @@ class Likelihood:
             white -= np.outer(ones / (ones @ ones), ones @ white)
             log_det += np.log(ones @ ones)
         return white.reshape(self._cells.shape), self._periods * log_det
+
+
+def _root(layout: Layout, shape: Covariance) -> np.ndarray:
+    return _cholesky(layout.cell_matrix(shape).T, overwrite=True)
+
+
+# Every search on one layout starts from the same few shapes.
+_remembered_root = lru_cache(maxsize=64)(_root)
 
 
 def _cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray:
@@ -119,7 +131,9 @@ def _mean_weights(gaps: np.ndarray, time_range: float | None) -> np.ndarray:
 
 
 def _products(a: np.ndarray, b: np.ndarray, q: int) -> np.ndarray:
-    """The first q rows of ``a.T @ b``, and beneath them its diagonal."""
+    """The first q rows of ``a.T @ b``, and beneath them its diagonal from column q on."""
+    if b.shape[1] == q + 1:
+        return a.T @ b
     products = np.empty((q + 1, b.shape[1]))
     np.matmul(a[:, :q].T, b, out=products[:q])
     np.einsum("ij,ij->j", a, b, out=products[q])

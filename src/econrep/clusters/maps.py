@@ -68,8 +68,7 @@ class ClusterMaps:
             matrix[start : start + k] = member * weights
             second = matrix[start + k : start + 2 * k]
             if jackknife:
-                for row, others in zip(second, ~member, strict=True):
-                    row[others] = regression.subset(others).direction
+                second[:] = regression.directions_without(member)
             else:
                 second[:] = regression.net((member * regression.direction).T).T
             start += 2 * k

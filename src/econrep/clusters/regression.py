@@ -17,7 +17,10 @@ NEGLIGIBLE = 1e-10
 def column_basis(x: np.ndarray) -> np.ndarray:
     """An orthonormal basis of the columns' span, whatever their rank and units."""
     scales = np.abs(x).max(axis=0)
-    left, singular, _ = np.linalg.svd(x[:, scales > 0] / scales[scales > 0], full_matrices=False)
+    x = x[:, scales > 0] / scales[scales > 0]
+    if x.shape[1] == 1:
+        return x / np.linalg.norm(x)
+    left, singular, _ = np.linalg.svd(x, full_matrices=False)
     return left[:, singular > 0.1 * NEGLIGIBLE * singular.max(initial=0.0)]
 
 
@@ -76,6 +79,21 @@ class Regression:
         """The instrument net of the controls, with unit length."""
         net = self.net(self.instrument)
         return net / np.linalg.norm(net)
+
+    def directions_without(self, member: np.ndarray) -> np.ndarray:
+        """For each row of the (k, n) mask, the `direction` of the regression on the other rows."""
+        if self.effects is None:
+            columns = np.vstack([self.direction, self.basis.T])
+            parts = (columns[:, rows] for rows in member)
+            grams = np.eye(len(columns)) - np.array([part @ part.T for part in parts])
+            # Normal equations are accurate unless a cluster holds nearly all of some regressor.
+            if np.linalg.eigvalsh(grams).min() > 1e-3:
+                first = np.linalg.inv(grams)[:, 0]
+                return (first / np.sqrt(first[:, :1])) @ columns * ~member
+        directions = np.zeros(member.shape)
+        for direction, others in zip(directions, ~member, strict=True):
+            direction[others] = self.subset(others).direction
+        return directions
 
     def estimate(self, y: np.ndarray, d: np.ndarray) -> np.ndarray:
         return (self.direction @ y) / (self.direction @ d)

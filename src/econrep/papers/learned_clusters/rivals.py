@@ -10,6 +10,7 @@ from econrep.clusters.regression import Regression
 _ALPHA = 0.05
 _MOST_COMPONENTS = 20
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(40)
+_SECANTS = np.cos(np.pi / 4 * (_NODES + 1)) ** -2
 
 
 def range_for(distances: np.ndarray, mean_correlation: float) -> float:
@@ -82,19 +83,22 @@ def _critical_value(moments: np.ndarray, least: float) -> float:
     roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     numerator = roots[:, 0, :, None] * roots[:, 0, None]
     denominator = roots[:, 1:].mT @ roots[:, 1:] / (moments.shape[1] - 1)
-    secants = np.cos(np.pi / 4 * (_NODES + 1)) ** -2
+    floor = 1e-12 * values.max()
 
-    def excess(log_t: float) -> float:
-        omega = np.linalg.eigvalsh(numerator - np.exp(2 * log_t) * denominator)
-        ratios = np.maximum(-omega[:, :-1], 0) / np.maximum(omega[:, -1:], 1e-12 * values.max())
-        integrand = np.prod(1 + ratios[:, :, None] * secants, axis=1) ** -0.5
-        return float(np.log((integrand @ _NODE_WEIGHTS).max() / 2 / _ALPHA))
+    def excess(log_t: float, which: np.ndarray) -> np.ndarray:
+        omega = np.linalg.eigvalsh(numerator[which] - np.exp(2 * log_t) * denominator[which])
+        ratios = np.maximum(-omega[..., :-1], 0) / np.maximum(omega[..., -1:], floor)
+        integrand = (1 + ratios[..., None] * _SECANTS).prod(axis=-2) ** -0.5
+        return np.log(integrand @ _NODE_WEIGHTS / 2 / _ALPHA)
 
-    low, high = np.log(least), np.log(1.5 * least)
-    if excess(low) <= 0:
-        return least
-    while excess(high) > 0:
-        if high > np.log(1e4):
-            return np.inf
-        low, high = high, high + 1
-    return float(np.exp(brentq(excess, low, high, xtol=1e-4)))
+    # Solving for the worst covariance alone nearly always settles the others too.
+    low, left = np.log(least), np.arange(len(moments))
+    while len(left) and (sizes := excess(low, left)).max() > 0:
+        worst, high = left[sizes.argmax()], low + np.log(1.5)
+        while excess(high, worst) > 0:
+            if high > np.log(1e4):
+                return np.inf
+            low, high = high, high + 1
+        low = brentq(excess, low, high, args=(worst,), xtol=1e-4)
+        left = left[(sizes > 0) & (left != worst)]
+    return float(np.exp(low))
