@@ -3,6 +3,9 @@ BIN := .venv/bin
 READY := .venv/.installed
 PYTEST := OPENBLAS_NUM_THREADS=$${OPENBLAS_NUM_THREADS:-1} $(BIN)/pytest -n 2
 
+# uv compiles no bytecode, so without this every start of Python could take seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: book test slow lint lab notebooks browser wheel versions peers bench clean
 
 book: $(READY)  ## Build the HTML book into _build/html

@@ -84,24 +84,12 @@ class Result(ABC):
 
 
 class Tabulable:
-    """Lets ``maketables.ETable`` show a result that has `tidy()`, `outcome` and `nobs`."""
+    """``maketables.ETable`` takes our regressions for statsmodels', and asks for this name."""
 
     @property
-    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
-        names = {"estimate": "b", "std_error": "se", "pvalue": "p"}
-        table = self.tidy().rename(columns=names | {"lower": "ci95l", "upper": "ci95u"})
-        return table.assign(t=table["b"] / table["se"])
-
-    @property
-    def __maketables_depvar__(self: Any) -> str:
+    def endog_names(self: Any) -> str:
+        """The same as `outcome`."""
         return self.outcome
-
-    def __maketables_stat__(self: Any, key: str) -> Any:
-        return self.nobs if key == "N" else None
-
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        return ["N"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
