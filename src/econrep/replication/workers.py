@@ -34,12 +34,12 @@ Executor = Callable[[Sequence[Task]], Generator[Outcome, None, None]]
 
 
 def attempt(task: Task) -> Outcome:
-    start = time.perf_counter()
+    start = time.thread_time()  # a cell has one thread, and this clock ignores other load
     try:
         rows = run_job(task.run, task.job)
     except Exception as error:
         return Outcome(task.position, error=f"{type(error).__name__}: {error}")
-    return Outcome(task.position, rows, time.perf_counter() - start)
+    return Outcome(task.position, rows, time.thread_time() - start)
 
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
