@@ -66,7 +66,7 @@ def test_k_medoids_finds_the_exhaustive_optimum():
 def test_k_medoids_on_a_sample_comes_near_the_full_search(monkeypatch):
     distances = matrix_of(field(200))
     full = partitions.k_medoids(distances, [5])[5].cost
-    monkeypatch.setattr(partitions, "_MOST_SEARCHED", 80)
+    monkeypatch.setattr(partitions, "_MAX_SEARCHED", 80)
     assert partitions.k_medoids(distances, [5])[5].cost == pytest.approx(full, rel=0.05)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from econrep.clusters.maps import ClusterMaps, Statistics
 
 # Correlations below exp(-46) change nothing, and their products underflow, which is very slow.
-_MOST_DECAY = 46.0
+_MAX_DECAY = 46.0
 _BLOCK = 256
 
 
@@ -127,7 +127,7 @@ def decay(gaps: np.ndarray, reach: float | None, out: np.ndarray | None = None) 
     if not reach:
         return np.multiply(gaps == 0, 1.0, out=out)
     exponents = np.multiply(gaps, -1 / reach, out=out)
-    return np.exp(exponents.clip(-_MOST_DECAY, np.inf, out=exponents), out=exponents)
+    return np.exp(exponents.clip(-_MAX_DECAY, np.inf, out=exponents), out=exponents)
 
 
 def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:

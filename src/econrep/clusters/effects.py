@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-MOST_OTHER_LEVELS = 3_000
+MAX_OTHER_LEVELS = 3_000
 # Up to this many entries, sparse matrices cost more in overhead than they save.
 _TINY = 30_000
 

@@ -18,7 +18,7 @@ from econrep.clusters.doubts import (
     mention_weak_instrument,
 )
 from econrep.clusters.maps import Statistics
-from econrep.clusters.places import MOST_PLACES, coordinate_names, mention_degrees, read_coordinates
+from econrep.clusters.places import MAX_PLACES, coordinate_names, mention_degrees, read_coordinates
 from econrep.clusters.problem import Instruments, Problem, read_problem
 from econrep.clusters.regression import cluster_members
 from econrep.clusters.results import ClusterTestResult, first_stage_facts
@@ -116,7 +116,7 @@ def cluster_tests(
     if len(names) < 2:
         raise InputError(f"{groups!r} has one value; the tests need at least two clusters.")
     if "CRS" in methods:
-        check_size(len(names), MOST_PLACES, "clusters")
+        check_size(len(names), MAX_PLACES, "clusters")
     by_cluster = set(methods) != {"CCE"}
     estimates = _cluster_estimates(problem, labels, names) if by_cluster else np.zeros(len(names))
     errors = ClusteredErrors(problem.regression, labels)
@@ -187,7 +187,7 @@ def comparison_tests(
     points = read_coordinates(problem, names)
     mention_degrees(points, names, "project them first, as GeoDataFrame.to_crs does")
     places, place = np.unique(points + 0.0, axis=0, return_inverse=True)
-    check_size(len(places), MOST_PLACES, "locations")
+    check_size(len(places), MAX_PLACES, "locations")
     estimators: dict[str, SeriesErrors | ClusteredErrors] = {
         "SK": SeriesErrors(problem.regression, points),
         "UNIT-U": ClusteredErrors(problem.regression, place),

@@ -15,7 +15,7 @@ from econrep.clusters.places import (
     read_coordinates,
 )
 from econrep.clusters.problem import Instruments, Problem, read_problem
-from econrep.clusters.procedure import MOST_CLUSTERS, Findings, Options, run_procedure
+from econrep.clusters.procedure import MAX_CLUSTERS, Findings, Options, run_procedure
 from econrep.clusters.results import LearnedClustersResult, first_stage_facts
 from econrep.clusters.working_model import Observed
 from econrep.core.checks import check_choice, check_integer, check_number, check_size, from_polars
@@ -155,7 +155,7 @@ def learned_clusters(
         check_choice(name, value, (False, True))
     check_choice("approximate", approximate, (None, False, True))
     if max_clusters is not None:
-        check_size(check_integer("max_clusters", max_clusters, 2), MOST_CLUSTERS, "clusters")
+        check_size(check_integer("max_clusters", max_clusters, 2), MAX_CLUSTERS, "clusters")
     alpha = check_number("alpha", alpha, above=0, below=1)
     refine = refine and not as_published
     options = Options(

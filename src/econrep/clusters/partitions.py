@@ -9,7 +9,7 @@ import numpy as np
 from econrep.clusters.places import Places
 
 STARTS = 100
-_MOST_SEARCHED = 1000
+_MAX_SEARCHED = 1000
 _LARGE_MAP_STARTS = 20
 _LLOYD_STEPS = 12
 
@@ -25,7 +25,7 @@ def learn_partitions(
     places: Places, ks: Iterable[int], seed: int, approximate: bool
 ) -> dict[int, Partition]:
     """Partition a map. Small ones are remembered, as a study runs many regressions on one."""
-    if len(places) <= _MOST_SEARCHED:
+    if len(places) <= _MAX_SEARCHED:
         return _remembered(places.distances.tobytes(), len(places), tuple(ks), seed)
     return (
         sampled_medoids(places, ks, seed) if approximate else k_medoids(places.distances, ks, seed)
@@ -45,7 +45,7 @@ def k_medoids(distances: np.ndarray, ks: Iterable[int], seed: int = 0) -> dict[i
     """
     n = len(distances)
     whole = _whole_squares(distances)
-    sample = np.sort(np.random.default_rng(seed).permutation(n)[:_MOST_SEARCHED])
+    sample = np.sort(np.random.default_rng(seed).permutation(n)[:_MAX_SEARCHED])
     part = whole if len(sample) == n else whole[np.ix_(sample, sample)]
     partitions = {}
     for k in ks:
@@ -71,7 +71,7 @@ def sampled_medoids(places: Places, ks: Iterable[int], seed: int = 0) -> dict[in
     from scipy.cluster.vq import vq
 
     points = places.points - places.points.mean(axis=0)
-    sample = np.sort(np.random.default_rng(seed).permutation(len(points))[:_MOST_SEARCHED])
+    sample = np.sort(np.random.default_rng(seed).permutation(len(points))[:_MAX_SEARCHED])
     part = _whole_squares(places.subset(sample).distances)
     partitions = {}
     for k in ks:

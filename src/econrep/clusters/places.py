@@ -20,7 +20,7 @@ from econrep.core.weights import (
     weight_positions,
 )
 
-MOST_PLACES = 20_000
+MAX_PLACES = 20_000
 _EARTH_RADIUS_KM = 6371.0088
 _LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _FROM_GEOMETRY = "Put data.centroid.x and data.centroid.y in columns and name those."
@@ -152,7 +152,7 @@ def places_from_matrix(
         raise InputError("distances must be a square matrix; its rows differ in length.") from None
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"distances must be a square matrix; its shape is {shape}.")
-    check_size(shape[0], MOST_PLACES, "locations in distances (with coords there may be more)")
+    check_size(shape[0], MAX_PLACES, "locations in distances (with coords there may be more)")
     _check_several(shape[0])
     labels = given.index if isinstance(given, pd.DataFrame) else None
     matrix = _checked_matrix(given)

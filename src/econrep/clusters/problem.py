@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.clusters.effect_terms import split_effects
-from econrep.clusters.effects import MOST_OTHER_LEVELS, FixedEffects
+from econrep.clusters.effects import MAX_OTHER_LEVELS, FixedEffects
 from econrep.clusters.regression import NEGLIGIBLE, Regression
 from econrep.core.checks import as_floats, as_frame, check_size, require_columns, sorted_codes
 from econrep.core.design import INTERCEPT, Design, build_design
@@ -150,7 +150,7 @@ def _read_effects(
         factors.append(codes)
     effects = FixedEffects.of(factors, roots)
     what = "levels in the fixed effects other than the largest"
-    check_size(int(effects.levels[1:].sum()), MOST_OTHER_LEVELS, what)
+    check_size(int(effects.levels[1:].sum()), MAX_OTHER_LEVELS, what)
     return effects
 
 

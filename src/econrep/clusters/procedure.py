@@ -28,19 +28,19 @@ from econrep.clusters.doubts import (
 )
 from econrep.clusters.maps import ClusterMaps
 from econrep.clusters.partitions import Partition, learn_partitions
-from econrep.clusters.places import MOST_PLACES
+from econrep.clusters.places import MAX_PLACES
 from econrep.clusters.problem import Problem
 from econrep.clusters.working_model import Observed, WorkingModel, dummy_count, fit_working_model
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError
 
-MOST_CLUSTERS = 50
-_DEFAULT_MOST_CLUSTERS = 30
+MAX_CLUSTERS = 50
+_DEFAULT_MAX_CLUSTERS = 30
 _LARGE_MAP_KS = (*range(2, 9), 10, 12, 14, 17, 20, 25, 30, 40)
 _LARGEST_EXACT = 1_500
-_MOST_PERIODS = 5_000
-_MOST_ENTRIES = 100_000_000
-_MOST_SWEPT = 10_000_000
+_MAX_PERIODS = 5_000
+_MAX_ENTRIES = 100_000_000
+_MAX_SWEPT = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -144,12 +144,12 @@ def _needs_approximation(problem: Problem, observed: Observed, options: Options)
         return False
     dummies = len(problem.y) * dummy_count(problem.regression.effects, observed)
     if options.refine:
-        return observed.order > _LARGEST_EXACT or dummies > _MOST_ENTRIES // 20
-    return observed.order > MOST_PLACES or dummies > _MOST_ENTRIES
+        return observed.order > _LARGEST_EXACT or dummies > _MAX_ENTRIES // 20
+    return observed.order > MAX_PLACES or dummies > _MAX_ENTRIES
 
 
 def _candidate_ks(observed: Observed, options: Options, approximate: bool) -> list[int]:
-    usual = min(int(np.ceil(np.cbrt(len(observed.place)) - 1e-9)), _DEFAULT_MOST_CLUSTERS)
+    usual = min(int(np.ceil(np.cbrt(len(observed.place)) - 1e-9)), _DEFAULT_MAX_CLUSTERS)
     most = min(options.max_clusters or usual, len(observed.places))
     return [k for k in range(2, most) if k in _LARGE_MAP_KS or not approximate] + [most]
 
@@ -158,15 +158,15 @@ def _check_sizes(
     problem: Problem, observed: Observed, ks: list[int], draws: int, approximate: bool
 ) -> None:
     nobs, places = len(observed.place), len(observed.places)
-    check_size(observed.periods, _MOST_PERIODS, "periods")
+    check_size(observed.periods, _MAX_PERIODS, "periods")
     if approximate:
-        check_size(places * observed.periods, _MOST_SWEPT, "locations times periods")
+        check_size(places * observed.periods, _MAX_SWEPT, "locations times periods")
     else:
         what = "locations" if observed.order == places else "pairs of a location and a period"
-        check_size(observed.order, MOST_PLACES, f"{what} for the exact route")
+        check_size(observed.order, MAX_PLACES, f"{what} for the exact route")
         dummies = dummy_count(problem.regression.effects, observed)
-        check_size(dummies, _MOST_ENTRIES // nobs, "fixed effects for the exact route")
-    most = _MOST_ENTRIES // (1 + 2 * sum(ks))
+        check_size(dummies, _MAX_ENTRIES // nobs, "fixed effects for the exact route")
+    most = _MAX_ENTRIES // (1 + 2 * sum(ks))
     check_size(nobs, most, f"rows, with max_clusters={ks[-1]}")
     check_size(draws, most, f"draws, with max_clusters={ks[-1]}")
 

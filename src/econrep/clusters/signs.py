@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-MOST_LISTED = 14
+MAX_LISTED = 14
 _BLOCK = 16
 
 
@@ -15,12 +15,12 @@ def sign_vectors(k: int, seed: int = 0) -> np.ndarray:
     """Sign vectors as the columns of a (k, m) array, the identity first.
 
     A vector and its negative give the same statistic, so 2^(k-1) of them are the whole set. Beyond
-    `MOST_LISTED` clusters they are a random sample of 8,192.
+    `MAX_LISTED` clusters they are a random sample of 8,192.
     """
-    if k <= MOST_LISTED:
+    if k <= MAX_LISTED:
         flips = (np.arange(2 ** (k - 1)) >> np.arange(k)[:, None]).astype(np.int8) & 1
     else:
-        shape = (k, 2 ** (MOST_LISTED - 1))
+        shape = (k, 2 ** (MAX_LISTED - 1))
         flips = np.random.default_rng(seed).integers(0, 2, shape, dtype=np.int8)
         flips[:, 0] = 0
     return 1 - 2 * flips
@@ -56,7 +56,7 @@ def simulated_pvalues(estimates: np.ndarray, signs: np.ndarray) -> np.ndarray:
     from econrep.clusters.counts import count_at_zero
 
     k, m = signs.shape
-    counts = [count_at_zero(block, k <= MOST_LISTED, m) for _, block in _blocks(estimates, signs)]
+    counts = [count_at_zero(block, k <= MAX_LISTED, m) for _, block in _blocks(estimates, signs)]
     return np.concatenate(counts) / m
 
 
@@ -74,7 +74,7 @@ def simulated_power(
     # The t interval is close to the sign test's, so the search starts from it.
     margins = -stdtrit(k - 1, level / 2) * estimates.std(axis=0) / np.sqrt(k - 1)
     rejections = sum(
-        count_rejections(block, k <= MOST_LISTED, totals, nulls, most, margins[which])
+        count_rejections(block, k <= MAX_LISTED, totals, nulls, most, margins[which])
         for which, block in _blocks(estimates, signs)
     )
     return rejections / (estimates.shape[1] * len(nulls))
@@ -83,7 +83,7 @@ def simulated_power(
 def _blocks(estimates: np.ndarray, signs: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """The draws as `counts` takes them; signed sums come few enough to stay in the cache."""
     draws = np.ascontiguousarray(estimates.T)
-    if len(signs) <= MOST_LISTED:
+    if len(signs) <= MAX_LISTED:
         yield slice(None), draws
         return
     columns = signs.astype(float)

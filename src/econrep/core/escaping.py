@@ -34,7 +34,7 @@ def inert(value: Any) -> Any:
         return value
     live = _FORMULA.match(value) and not _NUMBER.fullmatch(value)
     # The CSV writer quotes a newline, but may leave a bare carriage return to start a new row.
-    return "'" * bool(live) + re.sub("\r\n?", "\n", value)
+    return ("'" if live else "") + re.sub("\r\n?", "\n", value)
 
 
 def csv_text(table: pd.DataFrame) -> str:

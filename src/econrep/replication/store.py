@@ -106,7 +106,8 @@ class Store:
         return Store() if self.borrows(study) else self
 
     def _error(self, study: Study, problem: str) -> StoreError:
-        command = f"econrep simulate {study.paper} --out {self.folder}" + " --long" * study.long
+        flag = " --long" if study.long else ""
+        command = f"econrep simulate {study.paper} --out {self.folder}{flag}"
         return StoreError(f"{problem}. To compute the results, run: {command}")
 
 

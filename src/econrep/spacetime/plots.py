@@ -19,7 +19,7 @@ _CRITERIA = {
     "held_out_nll": "held-out loss per observation",
     "held_out_rmse": "held-out RMSE",
 }
-_MOST_LABELS = 30
+_MAX_LABELS = 30
 
 
 def plot_weights(
@@ -41,7 +41,7 @@ def plot_weights(
     top = vmax or weights.max() or 1.0
     # Starting the colours below zero keeps the faintest link apart from no link.
     image = ax.imshow(np.ma.masked_equal(weights, 0), SEQUENTIAL, vmin=-0.15 * top, vmax=top)
-    ticks = np.arange(0, len(sites), 1 if len(sites) <= _MOST_LABELS else len(sites) // 10)
+    ticks = np.arange(0, len(sites), 1 if len(sites) <= _MAX_LABELS else len(sites) // 10)
     labels = [literal(site) for site in sites[ticks]]
     ax.set_xticks(ticks, labels, rotation=90, fontsize="x-small")
     ax.set_yticks(ticks, labels, fontsize="x-small")

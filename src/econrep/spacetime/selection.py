@@ -32,7 +32,7 @@ from econrep.spacetime.tuning import (
 )
 
 MAX_JOINT = 4_000
-_MOST_AUTOMATIC = 3
+_MAX_AUTOMATIC = 3
 # EM stops when a step adds less than this to the log likelihood, or after this many steps.
 _ROUGH_EM, _FINE_EM = (1.0, 12), (0.01, 200)
 _EM_TOLERANCE = 5e-3
@@ -145,7 +145,7 @@ def _factor_counts(sample: Sample, factors: int | str) -> Iterator[int | str]:
     if factors != "auto":
         yield factors
     else:
-        most = min(most_factors(sample.y.shape[1]), _MOST_AUTOMATIC)
+        most = min(most_factors(sample.y.shape[1]), _MAX_AUTOMATIC)
         yield from range(1 + most) if room_for_factors(sample) else [0]
 
 

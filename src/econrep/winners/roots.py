@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 _TOLERANCE = 2e-14
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 
 
 def increasing_roots(
@@ -26,7 +26,7 @@ def increasing_roots(
     # The root lies between a, the latest point, and b; c is the point last discarded.
     a, b, fa, fb, *given = (v[unsolved] for v in (low, high, at_low, at_high, *arguments))
     fraction = np.full(len(unsolved), 0.5)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if len(unsolved) == 0:
             return roots
         x = a + fraction * (b - a)

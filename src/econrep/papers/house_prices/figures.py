@@ -97,7 +97,7 @@ def loadings(store: Store) -> "Figure":
             draw_loadings(by_region[region].sort_values("estimate"), ax)
             ax.set_title(region, pad=3)
             is_last = region == regions[-1]
-            ax.set_xlabel("loading on the national ratio" * is_last)
+            ax.set_xlabel("loading on the national ratio" if is_last else "")
             ax.tick_params(labelbottom=is_last)
     return figure
 

@@ -8,7 +8,7 @@ from econrep.clusters.covariance import decay
 from econrep.clusters.regression import Regression
 
 _ALPHA = 0.05
-_MOST_COMPONENTS = 20
+_MAX_COMPONENTS = 20
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(40)
 _SECANTS = np.cos(np.pi / 4 * (_NODES + 1)) ** -2
 
@@ -53,7 +53,7 @@ class Scpc:
         self._kernels = np.array([decay(distances, reach) for reach in ranges])
         centring = np.eye(n) - 1 / n
         leading = np.linalg.eigh(centring @ self._kernels[0] @ centring)[1][:, ::-1]
-        columns = np.column_stack([np.full(n, n**-0.5), leading[:, :_MOST_COMPONENTS]])
+        columns = np.column_stack([np.full(n, n**-0.5), leading[:, :_MAX_COMPONENTS]])
         moments = self._moments(columns)
         qs = np.arange(1, columns.shape[1])
         values = np.array([_critical_value(moments[:, : q + 1, : q + 1], 1.0) for q in qs])
