@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.harness import Race, Workload, timed, timed_in_peer_environment
 from econrep.clusters import cluster_tests, learned_clusters
 from econrep.clusters.calibration import calibrate, published_alternatives
-from econrep.clusters.covariance import Covariance, Layout, mapped_covariance, simulate_statistics
+from econrep.clusters.covariance import Covariance, RowCells, mapped_covariance, simulate_statistics
 from econrep.clusters.maps import ClusterMaps
 from econrep.clusters.partitions import _remembered
 from econrep.papers.learned_clusters.design import baltimore_map
@@ -28,7 +28,7 @@ def _setting():
 
 def _ours():
     places, regression, partitions = _setting()
-    layout = Layout(places.distances, places.place, places.period)
+    layout = RowCells(places.distances, places.place, places.period)
 
     def run():
         maps = ClusterMaps.of(regression, partitions)

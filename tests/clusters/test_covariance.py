@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from econrep.clusters.covariance import (
     Covariance,
-    Layout,
+    RowCells,
     colour_and_whiten,
     joint_mapped_covariance,
     multiply,
@@ -33,7 +33,7 @@ class Case:
         if "repeated" in kind:
             rows = np.r_[rows, rows[:30], rows[:10]]
         self.place, self.clock, self.n = place[rows], clock[rows], len(rows)
-        self.layout = Layout(cdist(points, points), self.place, self.clock)
+        self.layout = RowCells(cdist(points, points), self.place, self.clock)
         self.model = Covariance(
             1.7, 2.0, 1.5 if len(ticks) > 1 else None, 0.4 * self.layout.has_nugget
         )

@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 from econrep import EconrepWarning, datasets
 from econrep.spacetime import Penalty, simulate_panel, spacetime_lasso
-from econrep.spacetime.problem import Constraint, Problem, assess
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.problem import Constraint, Objective, assess
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import solve
 
 # Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
@@ -92,9 +92,9 @@ def test_random_problems_end_feasible_and_locally_best(seed):
     periods = rng.integers(25, 120)
     y = rng.standard_t(4, (periods, n)) + rng.uniform(0, 2) * rng.normal(size=(periods, 1))
     y = y.cumsum(axis=0) if seed % 3 == 0 else y * rng.lognormal(size=n)
-    moments = Sample.unbroken(y, rng.normal(size=(periods, n, k)), lags).moments()
+    moments = Readings.unbroken(y, rng.normal(size=(periods, n, k)), lags).moments()
     constraint = Constraint.named(["stable", "paper"][seed % 2], rng.choice([None, 0.5]))
-    problem = Problem(moments, constraint, *rng.choice([0.0, 5.0], 3))
+    problem = Objective(moments, constraint, *rng.choice([0.0, 5.0], 3))
     fit = solve(problem)
     assert fit.converged
     assert (fit.theta >= 0).all() and (fit.theta <= 1).all() and not np.diag(fit.weights).any()
@@ -128,7 +128,7 @@ def test_stopping_early_warns(panel, fit_to, monkeypatch):
 
 def test_moments_add_over_time_and_do_not_grow_with_it():
     rng = np.random.default_rng(0)
-    sample = Sample.unbroken(rng.normal(size=(400, 3)), rng.normal(size=(400, 3, 2)), 2)
+    sample = Readings.unbroken(rng.normal(size=(400, 3)), rng.normal(size=(400, 3, 2)), 2)
     rest = sample.moments() - sample.moments(sample.times[20:])
     direct = sample.moments(sample.times[:20])
     for name in ("periods", "yy", "lz", "xz", "xx"):

@@ -42,7 +42,7 @@ class Covariance:
     nugget_persists: bool = False
 
 
-class Layout:
+class RowCells:
     """Where and when each row was observed. A *cell* is a place in a period.
 
     `distances` is (N, N), `place` gives each row's position in it, and `clock` each row's time in
@@ -140,7 +140,7 @@ def _floored(eigenvalues: np.ndarray) -> np.ndarray:
     return np.maximum(eigenvalues, 1e-16 * eigenvalues.max())
 
 
-def multiply(layout: Layout, model: Covariance, values: np.ndarray) -> np.ndarray:
+def multiply(layout: RowCells, model: Covariance, values: np.ndarray) -> np.ndarray:
     """The (n, n) covariance matrix times (n, m) values."""
     cells, within = layout.split(values)
     spread = np.tensordot(layout.cell_matrix(model), layout.time_matrix(model) @ cells, axes=1)
@@ -148,7 +148,7 @@ def multiply(layout: Layout, model: Covariance, values: np.ndarray) -> np.ndarra
 
 
 def colour_and_whiten(
-    layout: Layout, model: Covariance, values: np.ndarray, residuals: np.ndarray
+    layout: RowCells, model: Covariance, values: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance's symmetric root times `values`, and that root's inverse times `residuals`."""
     spectrum = _Spectrum(layout.cell_matrix(model))
@@ -193,14 +193,14 @@ class _Spectrum:
         return np.vstack([columns[:1], moved])
 
 
-def mapped_covariance(matrix: np.ndarray, layout: Layout, model: Covariance) -> np.ndarray:
+def mapped_covariance(matrix: np.ndarray, layout: RowCells, model: Covariance) -> np.ndarray:
     """The covariance of ``matrix @ u``."""
     return matrix @ multiply(layout, model, matrix.T)
 
 
 def joint_mapped_covariance(
     matrix: np.ndarray,
-    layout: Layout,
+    layout: RowCells,
     models: Sequence[Covariance],
     residuals: np.ndarray,
 ) -> tuple[np.ndarray, float]:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from econrep.clusters.covariance import Covariance, Layout
+from econrep.clusters.covariance import Covariance, RowCells
 from econrep.clusters.likelihood import Absorbed, Criterion, Likelihood
 from econrep.core.errors import InputError
 
@@ -20,7 +20,7 @@ _INVALID = 1e12
 _NUGGET_EVIDENCE = 2.706 / 2
 
 
-def time_range_of(layout: Layout, persistence: float) -> float | None:
+def time_range_of(layout: RowCells, persistence: float) -> float | None:
     """The time range at which periods a typical gap apart correlate tanh(`persistence`)."""
     if len(layout.ticks) == 1:
         return None
@@ -30,7 +30,7 @@ def time_range_of(layout: Layout, persistence: float) -> float | None:
 
 
 def fit_covariance(
-    layout: Layout,
+    layout: RowCells,
     basis: np.ndarray,
     residuals: np.ndarray,
     absorbed: Absorbed | None = None,

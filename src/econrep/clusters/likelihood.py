@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from econrep.clusters.covariance import Covariance, Layout
+from econrep.clusters.covariance import Covariance, RowCells
 
 Criterion = Callable[[float | None], tuple[np.ndarray, np.ndarray]]
 _SMALL = 256
@@ -33,7 +33,7 @@ class Likelihood:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: RowCells,
         basis: np.ndarray,
         residuals: np.ndarray,
         absorbed: Absorbed = _NOTHING,
@@ -104,7 +104,7 @@ class Likelihood:
         return white.reshape(self._cells.shape), self._periods * log_det
 
 
-def _root(layout: Layout, shape: Covariance) -> np.ndarray:
+def _root(layout: RowCells, shape: Covariance) -> np.ndarray:
     return _cholesky(layout.cell_matrix(shape).T, overwrite=True)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from econrep.clusters.covariance import (
     Covariance,
-    Layout,
+    RowCells,
     joint_mapped_covariance,
     mapped_covariance,
 )
@@ -59,8 +59,8 @@ class Observed:
         return len(self.places) if self.separable else self.cells
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.places.distances, self.place, self.clock, self.nugget)
+    def layout(self) -> RowCells:
+        return RowCells(self.places.distances, self.place, self.clock, self.nugget)
 
     def gaps_between_neighbours(self) -> np.ndarray:
         from scipy.spatial import KDTree

@@ -13,7 +13,7 @@ from econrep.filtering.spectrum import orthonormal, thin_qr
 COV_TYPES = ("HC1", "HC0", "nonrobust")
 
 
-class Fit(NamedTuple):
+class LinearFit(NamedTuple):
     """The covariance of `beta` is ``scores @ scores.T``."""
 
     beta: np.ndarray
@@ -32,7 +32,9 @@ def correlation(scores: np.ndarray) -> np.ndarray:
     return directions @ directions.T
 
 
-def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors: np.ndarray) -> Fit:
+def least_squares(
+    x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors: np.ndarray
+) -> LinearFit:
     """OLS with `df` residual degrees of freedom; with none, the standard errors are NaN."""
     basis, triangle = thin_qr(x)
     if (np.abs(triangle.diagonal()) <= 1e-10 * np.abs(x).max(axis=0)).any():
@@ -44,18 +46,18 @@ def least_squares(x: np.ndarray, y: np.ndarray, df: int, cov_type: str, vectors:
     beta = influence @ y
     residual = residualise(basis, y)
     if df < 1:
-        return Fit(beta, np.full((len(beta), 1), np.nan), df)
+        return LinearFit(beta, np.full((len(beta), 1), np.nan), df)
     if cov_type == "nonrobust":
-        return Fit(beta, influence * (dnrm2(residual) / np.sqrt(df)), df)
+        return LinearFit(beta, influence * (dnrm2(residual) / np.sqrt(df)), df)
     # Heteroskedasticity belongs to places, so the sandwich is formed on the map.
     on_map = np.vstack([influence, residual]) @ vectors.T
     correction = np.sqrt(len(y) / df) if cov_type == "HC1" else 1.0
-    return Fit(beta, correction * on_map[:-1] * on_map[-1], df)
+    return LinearFit(beta, correction * on_map[:-1] * on_map[-1], df)
 
 
 def post_selection(
     x: np.ndarray, y: np.ndarray, selected: np.ndarray, cov_type: str, vectors: np.ndarray
-) -> Fit:
+) -> LinearFit:
     """OLS of y on x and the selected eigenvectors, as if these had been fixed in advance."""
     df = len(y) - x.shape[1] - len(selected)
     return least_squares(project_off(x, selected), project_off(y, selected), df, cov_type, vectors)
@@ -63,7 +65,7 @@ def post_selection(
 
 def partial_regression(
     x: np.ndarray, y: np.ndarray, gamma: np.ndarray, cov_type: str, vectors: np.ndarray
-) -> Fit:
+) -> LinearFit:
     """Mi-Lasso's last step: y less the shrunken filter, on x less the selected eigenvectors."""
     filtered = project_off(x, np.flatnonzero(gamma))
     return least_squares(filtered, y - gamma, len(y) - x.shape[1], cov_type, vectors)
@@ -76,7 +78,7 @@ def invariant_regression(
     gamma: np.ndarray,
     cov_type: str,
     vectors: np.ndarray,
-) -> Fit:
+) -> LinearFit:
     """The partial regression for an x that spans the constant, indifferent to every origin.
 
     Centring y keeps its level out of the standard errors. The coefficients are those of

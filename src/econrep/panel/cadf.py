@@ -12,7 +12,7 @@ LEVELS = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
 
 
 @dataclass(frozen=True)
-class Layout:
+class CadfCells:
     """Which cells of a panel enter which regression: all that the null distribution depends on.
 
     Attributes
@@ -29,7 +29,7 @@ class Layout:
     trend: str
 
     @classmethod
-    def of(cls, observed: np.ndarray, clock: np.ndarray, lags: int, trend: str) -> "Layout":
+    def of(cls, observed: np.ndarray, clock: np.ndarray, lags: int, trend: str) -> "CadfCells":
         span = lags + 1
         whole = np.lib.stride_tricks.sliding_window_view(observed, span + 1, axis=1).all(axis=2)
         return cls(whole & (clock[span:] - clock[:-span] == span), clock, lags, trend)

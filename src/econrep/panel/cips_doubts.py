@@ -3,7 +3,7 @@
 import numpy as np
 
 from econrep.core.errors import warn
-from econrep.panel.cadf import Layout
+from econrep.panel.cadf import CadfCells
 from econrep.panel.doubts import sum_over_pairs
 from econrep.panel.estimators import mean_and_influence
 from econrep.panel.least_squares import UnitFits, fit_units, period_means, unit_length
@@ -11,7 +11,7 @@ from econrep.panel.least_squares import UnitFits, fit_units, period_means, unit_
 _LAGS_FOR_NOISE = 4
 
 
-def mention_false_rejections(levels: np.ndarray, layout: Layout, fits: UnitFits) -> None:
+def mention_false_rejections(levels: np.ndarray, layout: CadfCells, fits: UnitFits) -> None:
     changes = layout.columns(levels)[0]
     mean = period_means(changes, layout.used)
     own_changes = unit_length(fit_units(changes, [], [np.ones_like(mean), mean], layout.used).resid)

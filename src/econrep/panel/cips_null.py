@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from econrep.panel.cadf import Layout
+from econrep.panel.cadf import CadfCells
 from econrep.panel.model import Model
 from econrep.panel.simulation import batch_size, in_batches
 
@@ -11,7 +11,7 @@ _PATHS, _UNITS = 40, 256
 
 
 def simulate_cips(
-    layout: Layout, truncated: bool, draws: int, rng: np.random.Generator
+    layout: CadfCells, truncated: bool, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw CIPS from random walks that start at zero and share one standard normal factor.
 
@@ -29,7 +29,7 @@ def simulate_cips(
 def simulate_after_fit(
     model: Model,
     tested: np.ndarray,
-    layout: Layout,
+    layout: CadfCells,
     truncated: bool,
     draws: int,
     rng: np.random.Generator,
@@ -50,7 +50,7 @@ def simulate_after_fit(
 
 
 def simulate_many_units(
-    layout: Layout, truncated: bool, draws: int, rng: np.random.Generator
+    layout: CadfCells, truncated: bool, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw CIPS when there are so many units that the period means are the factor itself.
 

@@ -13,7 +13,7 @@ from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
 from econrep.core.times import STEP_ADVICE, Step, mention_absent_times, time_codes
-from econrep.panel.cadf import LEVELS, Layout
+from econrep.panel.cadf import LEVELS, CadfCells
 from econrep.panel.cips_doubts import mention_false_rejections
 from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
 from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
@@ -257,7 +257,7 @@ def _check_regression(lags: int, trend: str) -> int:
 
 def _regress(
     levels: np.ndarray, keys: PanelIndex, units: pd.Index, lags: int, trend: str, augmented: bool
-) -> tuple[UnitFits, Layout, np.ndarray]:
+) -> tuple[UnitFits, CadfCells, np.ndarray]:
     too_short = len(keys.periods) < lags + 2
     if too_short or np.diff(keys.clock).min() > 1:
         raise InputError(
@@ -266,10 +266,10 @@ def _regress(
         )
 
     def rows(times: PanelIndex) -> int:
-        return int(Layout.of(~np.isnan(levels), times.clock, lags, trend).used.sum())
+        return int(CadfCells.of(~np.isnan(levels), times.clock, lags, trend).used.sum())
 
-    def fit(kept: np.ndarray) -> tuple[tuple[UnitFits, Layout], dict[str, np.ndarray]]:
-        layout = Layout.of(~np.isnan(levels[kept]), keys.clock, lags, trend)
+    def fit(kept: np.ndarray) -> tuple[tuple[UnitFits, CadfCells], dict[str, np.ndarray]]:
+        layout = CadfCells.of(~np.isnan(levels[kept]), keys.clock, lags, trend)
         fits = layout.regress(levels[kept], augmented)
         terms = len(fits.r) - 1
         short = layout.used.sum(axis=1) <= terms

@@ -16,7 +16,7 @@ from econrep.spacetime.covariance import ErrorModel
 from econrep.spacetime.dynamics import System
 from econrep.spacetime.moments import Moments, Whitened
 from econrep.spacetime.problem import Fit
-from econrep.spacetime.sample import Rows, Sample
+from econrep.spacetime.sample import Readings, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Controls:
     mix: np.ndarray
 
     @classmethod
-    def choose(cls, sample: Sample, model: ErrorModel, constant: bool, mixed: bool) -> "Controls":
+    def choose(cls, sample: Readings, model: ErrorModel, constant: bool, mixed: bool) -> "Controls":
         rows, k = sample.rows(), sample.x.shape[2]
         y, x, n = rows.y[: rows.periods], rows.x[: rows.periods], rows.y.shape[1]
         with_means = bool(model.factors)
@@ -101,7 +101,7 @@ class Controls:
 class Regression:
     """A complete sample, ready for one model of the errors. `observed` is as in `Moments`."""
 
-    sample: Sample
+    sample: Readings
     model: ErrorModel
     controls: Controls
     observed: float = 1.0

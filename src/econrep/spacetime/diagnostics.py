@@ -7,7 +7,7 @@ from econrep.core.errors import counted, first_few, warn
 from econrep.spacetime import residual_checks
 from econrep.spacetime.problem import UNCAPPED, Penalty
 from econrep.spacetime.refit import AFTER_SELECTION
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.selection import Estimate, Plan, Solution, room_for_factors
 from econrep.spacetime.solver import at_the_best
 
@@ -158,7 +158,7 @@ def _about_shared_shocks(plan: Plan, separate: bool) -> str:
     )
 
 
-def _varies_by_site(sample: Sample) -> bool:
+def _varies_by_site(sample: Readings) -> bool:
     """Whether the regressors move at each site apart from its level and from the period's mean."""
     x = sample.x[sample.times]
     m, n, k = x.shape

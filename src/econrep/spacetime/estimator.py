@@ -15,7 +15,7 @@ from econrep.spacetime.layout import read_panel
 from econrep.spacetime.problem import UNCAPPED, Constraint, Penalty
 from econrep.spacetime.refit import Source
 from econrep.spacetime.result import SpacetimeResult, labelled
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.selection import Plan, estimate
 from econrep.spacetime.solver import silently, with_bar
 from econrep.spacetime.tuning import FOLDS, Search, published_cross_validation
@@ -197,7 +197,7 @@ def _error_model(
     return variances == "equal", factors
 
 
-def _published_search(sample: Sample, plan: Plan) -> Search:
+def _published_search(sample: Readings, plan: Plan) -> Search:
     times, lags = sample.times, sample.lags
     span = slice(times[0] - lags, times[-1] + 1)
     y, x = sample.y[span], sample.x[span]
@@ -206,4 +206,4 @@ def _published_search(sample: Sample, plan: Plan) -> Search:
             "The authors' cross-validation needs five unbroken blocks, each longer than the "
             "lags. Use missing='interpolate' or fewer lags, or leave out as_published."
         )
-    return published_cross_validation(Sample.unbroken(y, x, lags), plan.constraint, plan.track)
+    return published_cross_validation(Readings.unbroken(y, x, lags), plan.constraint, plan.track)

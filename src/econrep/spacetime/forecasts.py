@@ -21,7 +21,7 @@ from econrep.spacetime.controls import Levels
 from econrep.spacetime.dynamics import System
 from econrep.spacetime.layout import Layout
 from econrep.spacetime.new_data import constant_regressors, read_future, read_observed
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 
 _MAX_FORECASTS = 50_000_000
 # The filter has forgotten where it started after this many periods.
@@ -37,7 +37,7 @@ class Forecaster:
 
     system: System
     layout: Layout
-    sample: Sample | None
+    sample: Readings | None
     levels: Levels | None
 
     def ahead(
@@ -141,7 +141,7 @@ class Forecaster:
         return np.append(transition @ mean + spread @ impulse, mean), joint
 
     def _filter(
-        self, panel: Sample, clock: np.ndarray, first: int
+        self, panel: Readings, clock: np.ndarray, first: int
     ) -> Iterator[tuple[np.ndarray, State]]:
         """For each period from `first`, its forecast, and the state once it has been seen.
 

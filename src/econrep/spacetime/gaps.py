@@ -8,7 +8,7 @@ import numpy as np
 from econrep.core.checks import check_size
 from econrep.spacetime.conditioning import Equations, condition
 from econrep.spacetime.dynamics import System
-from econrep.spacetime.sample import Rows, Sample
+from econrep.spacetime.sample import Readings, Rows
 
 _MAX_SERIES = 4_000
 
@@ -21,7 +21,7 @@ class Gaps:
     period, and a first-order autoregression about them.
     """
 
-    sample: Sample
+    sample: Readings
 
     @cached_property
     def incomplete(self) -> np.ndarray:
@@ -42,7 +42,7 @@ class Gaps:
     def observed(self) -> float:
         return float(self.together[~np.eye(len(self.together), dtype=bool)].mean())
 
-    def first_fill(self) -> Sample:
+    def first_fill(self) -> Readings:
         """Under a model in which each site is noise about its own mean."""
         y, lags, (_, n, k) = self.sample.y, self.sample.lags, self.sample.x.shape
         noise = System(
@@ -55,7 +55,7 @@ class Gaps:
         )
         return self.fill(noise)[0]
 
-    def fill(self, system: System) -> tuple[Sample, float]:
+    def fill(self, system: System) -> tuple[Readings, float]:
         """The completed sample, and minus the log likelihood of the outcomes that are observed."""
         from scipy.linalg import block_diag
 

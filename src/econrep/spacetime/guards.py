@@ -15,7 +15,7 @@ from econrep.spacetime.covariance import most_factors
 from econrep.spacetime.layout import Layout
 from econrep.spacetime.moments import Whitened
 from econrep.spacetime.problem import Penalty
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.selection import MAX_JOINT, Plan
 from econrep.spacetime.tuning import FOLDS
 
@@ -49,7 +49,7 @@ def check_length(usable: int, layout: Layout, lags: int, cross_validated: bool =
         )
 
 
-def check_outcome(sample: Sample, layout: Layout) -> None:
+def check_outcome(sample: Readings, layout: Layout) -> None:
     """It must move at each site, in a way of its own."""
     y = sample.y[sample.times]
     if (constant := ~(np.fmax.reduce(y) > np.fmin.reduce(y))).any():
@@ -91,7 +91,7 @@ def check_distinct(covariance: np.ndarray, sites: pd.Index) -> None:
     warn(problem)
 
 
-def check_design(sample: Sample, layout: Layout) -> bool:
+def check_design(sample: Readings, layout: Layout) -> bool:
     """Refuse collinear regressors. Returns whether they give each period its own effect."""
     x = sample.x[sample.times]
     unknown = np.isnan(x).any(axis=2)
@@ -115,7 +115,7 @@ def check_design(sample: Sample, layout: Layout) -> bool:
     return bool(period_effects)
 
 
-def check_error_model(sample: Sample, plan: Plan) -> None:
+def check_error_model(sample: Readings, plan: Plan) -> None:
     """Refuse a covariance that has too many parameters for the panel, or too many sums."""
     (_, n, k), m, factors = sample.x.shape, len(sample.times), plan.factors
     if not plan.equal:

@@ -11,7 +11,7 @@ import numpy as np
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError
 from econrep.spacetime.controls import Regression
-from econrep.spacetime.problem import Fit, Problem
+from econrep.spacetime.problem import Fit, Objective
 from econrep.spacetime.sample import Rows
 from econrep.spacetime.selection import Solution
 
@@ -32,7 +32,7 @@ class Roots:
 class _Moves:
     """The directions in which [W, phi] can move, each within the row of its `owner`."""
 
-    def __init__(self, problem: Problem, fit: Fit) -> None:
+    def __init__(self, problem: Objective, fit: Fit) -> None:
         n = len(fit.theta)
         self.by_row = [problem.free_directions(row) for row in fit.theta]
         ends = np.cumsum([0, *(move.shape[1] for move in self.by_row)])
@@ -108,7 +108,7 @@ def _inverse_root(hessian: np.ndarray) -> np.ndarray:
     return dtrtri(factor, overwrite_c=True)[0]
 
 
-def _information(problem: Problem, fit: Fit, moves: _Moves) -> np.ndarray:
+def _information(problem: Objective, fit: Fit, moves: _Moves) -> np.ndarray:
     """The lower triangle of the Hessian in the moves, the orthonormal β and log σ²."""
     moments, free, sigma2 = problem.moments, moves.count, fit.sigma2
     size = free + len(fit.gamma) + 1

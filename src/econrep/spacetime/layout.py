@@ -13,7 +13,7 @@ from econrep.core.errors import InputError
 from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import Step, mention_absent_times
 from econrep.spacetime import absences
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 
 MAX_SITES = 500
 _MAX_SUMS = 30_000_000
@@ -55,7 +55,7 @@ def read_panel(
     lags: int,
     missing: str,
     step: Step,
-) -> tuple[Sample, Layout]:
+) -> tuple[Readings, Layout]:
     """The sample keeps its NaNs. Only with ``missing="em"`` do any fall within its `times`."""
     check_choice("missing", missing, ("raise", "em", "drop", "interpolate"))
     frame = as_frame(data)
@@ -115,7 +115,7 @@ def read_panel(
         n_filled=n_filled,
         advice_if_short=absences.advice_if_short(index, absent, missing),
     )
-    return Sample(y, absences.fill_evident(x) if missing == "em" else x, lags, times), layout
+    return Readings(y, absences.fill_evident(x) if missing == "em" else x, lags, times), layout
 
 
 def check_sites(n: int) -> None:

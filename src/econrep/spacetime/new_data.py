@@ -10,12 +10,12 @@ from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import mention_absent_times, time_codes
 from econrep.spacetime.absences import cells, fill_evident, with_all_lags
 from econrep.spacetime.layout import Layout, by_period
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 
 
 def read_observed(
     layout: Layout, data: pd.DataFrame, lags: int, with_gaps: bool
-) -> tuple[Sample, pd.Index, np.ndarray]:
+) -> tuple[Readings, pd.Index, np.ndarray]:
     """A new panel of the fitted sites, the periods that can be predicted from it, and its clock."""
     frame, index = _same_sites(layout, data)
     outcome = known_columns(layout.outcome, frame)[:, 0] if lags else np.ones(len(frame))
@@ -48,7 +48,7 @@ def read_observed(
         skipped = len(clock) - lags - len(following)
         mention_absent_times(index.periods, clock, skipped * len(index.units))
     order = index.units.get_indexer(layout.sites)
-    return Sample(y[:, order], x[:, order], lags, times), index.periods[times], clock
+    return Readings(y[:, order], x[:, order], lags, times), index.periods[times], clock
 
 
 def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:

@@ -109,7 +109,7 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Objective:
     """An objective and its feasible set.
 
     `link_penalty` is one number or one for each entry of W; infinity forbids a link.
@@ -122,7 +122,7 @@ class Problem:
     beta_penalty: float = 0.0
 
     @classmethod
-    def penalised(cls, moments: Moments, constraint: Constraint, penalty: Penalty) -> "Problem":
+    def penalised(cls, moments: Moments, constraint: Constraint, penalty: Penalty) -> "Objective":
         return cls(moments, constraint, penalty.weights, penalty.lags, penalty.regressors)
 
     @cached_property
@@ -208,7 +208,7 @@ class _Profile(NamedTuple):
     violation: float
 
 
-def assess(problem: Problem, theta: np.ndarray, previous: Fit | None = None) -> Fit:
+def assess(problem: Objective, theta: np.ndarray, previous: Fit | None = None) -> Fit:
     """Improve β and Ω given `theta`, and measure how far the point is from stationary."""
     from scipy.linalg.lapack import dgetrf, dgetri
 
@@ -242,7 +242,7 @@ def assess(problem: Problem, theta: np.ndarray, previous: Fit | None = None) -> 
     )
 
 
-def _least_squares(problem: Problem, contrasts: np.ndarray, previous: Fit | None) -> _Profile:
+def _least_squares(problem: Objective, contrasts: np.ndarray, previous: Fit | None) -> _Profile:
     """With Ω = σ²I the weights never change, and one sum of squares is enough."""
     moments, white = problem.moments, problem.moments.white
     products = moments.times_z(contrasts)
@@ -263,7 +263,7 @@ def _least_squares(problem: Problem, contrasts: np.ndarray, previous: Fit | None
 
 
 def _generalised_least_squares(
-    problem: Problem, contrasts: np.ndarray, previous: Fit | None
+    problem: Objective, contrasts: np.ndarray, previous: Fit | None
 ) -> _Profile:
     """β for the previous Ω, and then Ω for that β."""
     moments, n = problem.moments, len(contrasts)

@@ -11,7 +11,7 @@ from econrep.core.results import RegressionResult, Summary
 from econrep.spacetime.controls import Levels
 from econrep.spacetime.inference import covariance_roots
 from econrep.spacetime.layout import Layout
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.selection import Solution
 
 AFTER_SELECTION = (
@@ -25,7 +25,7 @@ class Source:
     """The data behind a fit. `sample` keeps its gaps, and a fit to moments has none."""
 
     layout: Layout
-    sample: Sample | None = None
+    sample: Readings | None = None
     levels: Levels | None = None
 
     def params(self, solution: Solution) -> pd.Series:

@@ -12,7 +12,7 @@ from econrep.core.errors import first_few
 from econrep.spacetime.controls import Regression
 from econrep.spacetime.covariance import ErrorModel, fitted_errors
 from econrep.spacetime.problem import Fit
-from econrep.spacetime.sample import Rows, Sample
+from econrep.spacetime.sample import Readings, Rows
 
 # Standard deviations beyond which a statistic counts; fitted parameters make each conservative.
 _CORRELATED, _UNECHOED = 3.5, 3.0
@@ -91,7 +91,7 @@ def missed_lags(fit: Fit, rows: Rows, residuals: np.ndarray, sites: pd.Index) ->
     )
 
 
-def missed_dynamics(data: Regression, observed: Sample, weighted: np.ndarray) -> str:
+def missed_dynamics(data: Regression, observed: Readings, weighted: np.ndarray) -> str:
     """Score tests for a trend at each site, one more lag, and last period's regressors."""
     times, (_, n, k) = data.times, observed.x.shape
     later = np.flatnonzero(np.diff(times) == 1) + 1

@@ -51,7 +51,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Readings:
     """Outcomes (T, n), regressors (T, n, k), and the `times` that have all their `lags`.
 
     Where gaps have been filled by their conditional means, the products of the rows of
@@ -65,7 +65,7 @@ class Sample:
     uncertainty: Rows | None = None
 
     @classmethod
-    def unbroken(cls, y: np.ndarray, x: np.ndarray, lags: int = 1) -> "Sample":
+    def unbroken(cls, y: np.ndarray, x: np.ndarray, lags: int = 1) -> "Readings":
         return cls(y, x, lags, np.arange(lags, len(y)))
 
     @property

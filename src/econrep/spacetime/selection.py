@@ -11,8 +11,8 @@ from econrep.spacetime.covariance import ErrorModel, most_factors
 from econrep.spacetime.dynamics import System
 from econrep.spacetime.gaps import Gaps
 from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import UNCAPPED, Constraint, Fit, Penalty, Problem
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.problem import UNCAPPED, Constraint, Fit, Objective, Penalty
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import (
     ROUGH_TOLERANCE,
     TOLERANCE,
@@ -55,7 +55,7 @@ class Plan:
 class Solution:
     """A fit and its problem. With gaps, `nll` is of the observed cells, unlike the fit's own."""
 
-    problem: Problem
+    problem: Objective
     fit: Fit
     nll: float
     data: Regression | None = None
@@ -93,7 +93,7 @@ def estimate_from_moments(moments: Moments, plan: Plan) -> Estimate:
     return _from_many_starts(_first_step(moments, plan), plan)
 
 
-def estimate(sample: Sample, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
     """`sample` is complete, if only by a first fill of `gaps`."""
     found = _best_model(sample, gaps, has_levels, plan)
     if plan.constraint == UNCAPPED and found.final.system.radius >= 1:
@@ -103,7 +103,7 @@ def estimate(sample: Sample, gaps: Gaps | None, has_levels: bool, plan: Plan) ->
     return found
 
 
-def _best_model(sample: Sample, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
     """Add factors while BIC falls. Only the chosen model is then tried from many starts."""
     best, lowest = None, np.inf
     mixed = not (isinstance(plan.choice, Penalty) and plan.choice.regressors)
@@ -135,13 +135,13 @@ def _rough_bic(first: Solution, plan: Plan) -> float:
     return bic(moments, fit, nll)
 
 
-def room_for_factors(sample: Sample) -> bool:
+def room_for_factors(sample: Readings) -> bool:
     """Whether the products between sites fit in memory, and the periods outnumber the means."""
     _, n, k = sample.x.shape
     return n * (1 + sample.lags + k) <= MAX_JOINT and len(sample.times) >= 20 + n / 4 + 2 * k
 
 
-def _factor_counts(sample: Sample, factors: int | str) -> Iterator[int | str]:
+def _factor_counts(sample: Readings, factors: int | str) -> Iterator[int | str]:
     if factors != "auto":
         yield factors
     else:
@@ -156,12 +156,12 @@ def _first_step(
     choice, constraint = plan.choice, plan.constraint
     search = choice if isinstance(choice, Search) else None
     penalty = search.penalty if search else choice if isinstance(choice, Penalty) else Penalty()
-    problem = Problem.penalised(moments, constraint, penalty)
+    problem = Objective.penalised(moments, constraint, penalty)
     if choice == "adaptive" and moments.model.factors:
         # Unpenalised links could stand in for a factor, so each is charged half a standard error.
-        errors = solve(Problem(moments, constraint, np.inf), None, 0.03).errors
+        errors = solve(Objective(moments, constraint, np.inf), None, 0.03).errors
         ratios = moments.yy.diagonal() / errors.given_the_others[:, None]
-        problem = Problem(moments, constraint, 0.5 * np.sqrt(ratios))
+        problem = Objective(moments, constraint, 0.5 * np.sqrt(ratios))
     fit = None
     if gaps:
         fit = solve(problem, None, _EM_TOLERANCE)
@@ -169,7 +169,7 @@ def _first_step(
         problem, data, fit = rough.problem, rough.data, rough.fit
     if choice == "cv" and data:
         search = cross_validate(data, problem.moments, constraint, plan.track)
-        problem = Problem.penalised(problem.moments, constraint, search.penalty)
+        problem = Objective.penalised(problem.moments, constraint, search.penalty)
     fit = solve(problem, fit, TOLERANCE if moments.model.plain else 1e-3)
     return Solution(problem, fit, fit.nll, data, gaps, search)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from econrep.spacetime.covariance import LEAST_OWN_SHARE
 from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Fit, Problem, assess
+from econrep.spacetime.problem import Fit, Objective, assess
 
 TOLERANCE = 1e-9
 # Factors leave flat valleys, along which the last digits cost much and change nothing.
@@ -38,7 +38,7 @@ def with_bar(steps: Sequence[Any], description: str) -> Iterable[Any]:
 
 
 def solve(
-    problem: Problem, start: Fit | np.ndarray | None = None, tolerance: float = TOLERANCE
+    problem: Objective, start: Fit | np.ndarray | None = None, tolerance: float = TOLERANCE
 ) -> Fit:
     """Descend from `start`, or from zero, until the certificate is below `tolerance`."""
     moments, previous = problem.moments, None
@@ -67,7 +67,7 @@ def solve(
 
 
 def solve_from_many(
-    problem: Problem, first: Fit, starts: int | None, seed: int, track: Track = silently
+    problem: Objective, first: Fit, starts: int | None, seed: int, track: Track = silently
 ) -> list[Fit]:
     """Add solutions from random points to `first`. None means a few, and many if those disagree."""
     rng = np.random.default_rng(seed)
@@ -107,7 +107,7 @@ def best_of(fits: Sequence[Fit], moments: Moments) -> Fit:
     return next(fit for fit in fits if fit.objective <= lowest)
 
 
-def _sweep(problem: Problem, fit: Fit, held: np.ndarray | None = None) -> Fit:
+def _sweep(problem: Objective, fit: Fit, held: np.ndarray | None = None) -> Fit:
     """Solve each row once. `held` fixes the coefficients of the orthonormal regressors."""
     from econrep.spacetime.kernel import sweep
 
@@ -145,13 +145,13 @@ def _unit(moments: Moments, fit: Fit) -> float:
     return float(fit.errors.own[0]) if moments.model.plain else 1.0
 
 
-def _first_no_worse(problem: Problem, fit: Fit, trials: Iterable[Fit]) -> Fit:
+def _first_no_worse(problem: Objective, fit: Fit, trials: Iterable[Fit]) -> Fit:
     sizes = problem.moments.yy.diagonal() / fit.errors.given_the_others
     limit = fit.objective + 1e-15 * sizes.sum()
     return next((trial for trial in trials if trial.objective < limit), fit)
 
 
-def _extrapolate(problem: Problem, trail: list[Fit]) -> Fit:
+def _extrapolate(problem: Objective, trail: list[Fit]) -> Fit:
     """Anderson's jump along the valley that barely identified directions of links leave."""
 
     def position(fit: Fit) -> np.ndarray:
@@ -177,7 +177,7 @@ def _extrapolate(problem: Problem, trail: list[Fit]) -> Fit:
     return _first_no_worse(problem, last, map(landing, _STEP_LENGTHS))
 
 
-def _shift_level(problem: Problem, fit: Fit) -> Fit:
+def _shift_level(problem: Objective, fit: Fit) -> Fit:
     """Take a Newton step in β that allows for the response of every row.
 
     When the outcome's level is large, the intercept and the rows' sums can only move together,

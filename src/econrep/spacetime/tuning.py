@@ -10,8 +10,8 @@ import numpy as np
 
 from econrep.spacetime.dynamics import propagate
 from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Constraint, Fit, Penalty, Problem, negative_log_likelihood
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty, negative_log_likelihood
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import TOLERANCE, Track, silently, solve
 
 FOLDS = 5
@@ -63,7 +63,7 @@ def adaptive_lasso(
 ) -> tuple[Fit, Search]:
     """Penalise each link by λ over its `pilot` estimate, refit, and keep the lowest BIC."""
     plain = moments.model.plain
-    empty = solve(Problem(moments, constraint, np.inf), None, TOLERANCE if plain else 0.03)
+    empty = solve(Objective(moments, constraint, np.inf), None, TOLERANCE if plain else 0.03)
     # A link enters when λ falls to about its squared t statistic, so the grid must reach 1.
     top = max(float((pilot.weights * empty.score[:, : moments.sites]).max()), 1.0)
     grid = _grid(top, min(1e-3 * top, 1.0))
@@ -113,7 +113,7 @@ def _walk(
     fit, refit = start, None if start.weights.any() else start
     for penalty in penalties:
         before = fit.weights > 0
-        fit = solve(Problem(moments, constraint, penalty * relative), fit, tolerance)
+        fit = solve(Objective(moments, constraint, penalty * relative), fit, tolerance)
         if refit is None or not np.array_equal(fit.weights > 0, before):
             refit = solve(on_links(moments, constraint, fit.weights), fit, tolerance)
         yield Step(penalty, fit, refit, bic(moments, refit, moments.observed * refit.nll))
@@ -121,16 +121,16 @@ def _walk(
 
 def on_links(
     moments: Moments, constraint: Constraint, weights: np.ndarray, phi: np.ndarray | float = 1.0
-) -> Problem:
+) -> Objective:
     """The unpenalised problem in which the zeros of `weights` and `phi` must stay zero."""
-    return Problem(moments, constraint, np.where(weights, 0, np.inf), np.where(phi, 0, np.inf))
+    return Objective(moments, constraint, np.where(weights, 0, np.inf), np.where(phi, 0, np.inf))
 
 
 def cross_validate(
     sample: Divisible, moments: Moments, constraint: Constraint, track: Track = silently
 ) -> Search:
     """Choose the penalty on W by the likelihood of held-out blocks of consecutive periods."""
-    empty = solve(Problem(moments, constraint, np.inf))
+    empty = solve(Objective(moments, constraint, np.inf))
     slopes = empty.score[:, : moments.sites][~np.eye(moments.sites, dtype=bool)]
     # The largest useful penalty grows like T and the best like its root, so the range widens.
     top = max(float(slopes.max()), 1.0)
@@ -143,7 +143,7 @@ def cross_validate(
             training, start = moments - held_out, None
             unseen = _only_in(held_out, moments)
         penalty = grid[position] * training.periods / moments.periods
-        fit = solve(Problem(training, constraint, penalty), start, _SEARCH_TOLERANCE)
+        fit = solve(Objective(training, constraint, penalty), start, _SEARCH_TOLERANCE)
         start = fit
         # The other blocks say nothing of a dummy for this one's year, so it is fitted here.
         products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*fit.theta.shape) - fit.theta)
@@ -156,7 +156,7 @@ def cross_validate(
 
 
 def published_cross_validation(
-    sample: Sample, constraint: Constraint, track: Track = silently
+    sample: Readings, constraint: Constraint, track: Track = silently
 ) -> Search:
     """The scheme in the authors' code: 1,000 triples of penalties, none of them above 1.
 
@@ -170,8 +170,8 @@ def published_cross_validation(
         block = blocks[fold]
         if position == 0:
             y, x = (np.delete(values, block, axis=0) for values in (sample.y, sample.x))
-            training, start = Sample.unbroken(y, x, sample.lags).moments(), None
-        fit = solve(Problem.penalised(training, constraint, triples[position]), start, 1e-6)
+            training, start = Readings.unbroken(y, x, sample.lags).moments(), None
+        fit = solve(Objective.penalised(training, constraint, triples[position]), start, 1e-6)
         start = fit.theta
         losses[position] += free_running_rmse(fit, sample.y[block], sample.x[block])
         links[position] += np.count_nonzero(fit.weights)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from econrep import panel
-from econrep.panel.cadf import Layout
+from econrep.panel.cadf import CadfCells
 from econrep.panel.least_squares import fit_units
 from econrep.panel.simulation import batch_size, in_batches, lower_tail
 from econrep.papers.house_prices.computations import (
@@ -56,7 +56,7 @@ def ratio_bootstrap(data: Housing) -> pd.DataFrame:
 def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> float:
     """Impose unit roots by an autoregression in differences, and redraw whole years of shocks."""
     n, t = levels.shape
-    layout = Layout.of(np.ones((n, t), dtype=bool), np.arange(t), lags, "c")
+    layout = CadfCells.of(np.ones((n, t), dtype=bool), np.arange(t), lags, "c")
     change, *earlier, _ = layout.columns(levels)
     fits = fit_units(change, earlier, layout.deterministic(), layout.used)
     memory, years = fits.coefficients()[:, :0:-1], change.shape[1]  # the oldest lag first

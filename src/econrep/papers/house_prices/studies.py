@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.errors import listening
-from econrep.panel.cadf import Layout
+from econrep.panel.cadf import CadfCells
 from econrep.panel.cips_null import simulate_cips
 from econrep.papers.house_prices import adjustment, beyond, computations
 from econrep.papers.house_prices.stress import STRESS
@@ -30,7 +30,7 @@ def draw_cips(job: Job) -> pd.DataFrame:
     """`periods` counts levels, as the T of Pesaran's tables does."""
     cell = job.cell
     observed = np.ones((cell["units"], cell["periods"]), dtype=bool)
-    layout = Layout.of(observed, np.arange(cell["periods"]), cell["lags"], cell["trend"])
+    layout = CadfCells.of(observed, np.arange(cell["periods"]), cell["lags"], cell["trend"])
     draws = simulate_cips(layout, False, job.replications, job.rng())
     # Three decimals are finer than the Monte Carlo error of any quantile, and compress well.
     return pd.DataFrame({"replication": np.arange(len(draws)), "cips": draws.round(3)})

@@ -19,7 +19,7 @@ from econrep.clusters.calibration import (
     t_tests,
 )
 from econrep.clusters.comparison import ClusteredErrors
-from econrep.clusters.covariance import Layout
+from econrep.clusters.covariance import RowCells
 from econrep.clusters.fitting import fit_covariance
 from econrep.clusters.maps import ClusterMaps, Statistics
 from econrep.clusters.regression import Regression
@@ -113,7 +113,7 @@ def _simulate(
     maps: ClusterMaps, y: np.ndarray, d: np.ndarray, places: Map, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """What a `Sampler` returns, for all the draws from the model fitted to these data."""
-    regression, layout = maps.regression, Layout(places.distances, places.place, places.period)
+    regression, layout = maps.regression, RowCells(places.distances, places.place, places.period)
     slope, v = regression.first_stage(d)
     residuals = [regression.residuals(y, d)[:, 0], v[:, 0]]
     fits, roots = [fit_covariance(layout, regression.basis, e) for e in residuals], Roots(layout, 1)

@@ -17,7 +17,7 @@ from econrep.clusters.calibration import (
     t_tests,
 )
 from econrep.clusters.comparison import ClusteredErrors, SeriesErrors
-from econrep.clusters.covariance import Covariance, Layout, mapped_covariance, simulate_statistics
+from econrep.clusters.covariance import Covariance, RowCells, mapped_covariance, simulate_statistics
 from econrep.clusters.maps import ClusterMaps, Statistics
 from econrep.clusters.regression import column_basis
 from econrep.papers.learned_clusters.design import REGRESSOR_SEED, Map, draw_data
@@ -42,7 +42,7 @@ class Experiment:
         self.model, self._places = model, places
         self.root = places.error_root(errors)
         self.regression = places.regression(regressor_seed)
-        self.layout = Layout(places.distances, places.place, places.period)
+        self.layout = RowCells(places.distances, places.place, places.period)
         partitions = [labels[places.place] for labels in places.clusters.values()]
         self.maps = ClusterMaps.of(self.regression, partitions)
         self._units = ClusteredErrors(self.regression, places.place)

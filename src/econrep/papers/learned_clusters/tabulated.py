@@ -7,7 +7,7 @@ exact values is accurate to about single precision.
 import numpy as np
 from scipy.linalg import blas, hadamard, lapack
 
-from econrep.clusters.covariance import Covariance, Layout, decay, matrix_power
+from econrep.clusters.covariance import Covariance, RowCells, decay, matrix_power
 from econrep.clusters.fitting import time_range_of
 from econrep.clusters.likelihood import Likelihood
 
@@ -33,7 +33,7 @@ _PERSISTENCE = Chebyshev(0.0, 3.0, 24)
 _ROOT_PIECE = Chebyshev(0.0, 1.0, 9)
 
 
-def _blocks(layout: Layout, copies: int, spatial_range: float) -> np.ndarray:
+def _blocks(layout: RowCells, copies: int, spatial_range: float) -> np.ndarray:
     """The places' correlations, as a block for each sum or difference of a map's mirror images.
 
     These sums and differences are uncorrelated, so four images give blocks a quarter of the order.
@@ -47,7 +47,7 @@ class _MirroredLikelihood(Likelihood):
     """A balanced panel's likelihood with no nugget, whitened block by block."""
 
     def __init__(
-        self, layout: Layout, basis: np.ndarray, residuals: np.ndarray, copies: int
+        self, layout: RowCells, basis: np.ndarray, residuals: np.ndarray, copies: int
     ) -> None:
         super().__init__(layout, basis, residuals)
         mixed = hadamard(copies) / np.sqrt(copies) @ self._cells.reshape(copies, -1)
@@ -64,7 +64,7 @@ class _MirroredLikelihood(Likelihood):
 
 
 def fit_together(
-    layout: Layout, basis: np.ndarray, residuals: np.ndarray, copies: int = 1
+    layout: RowCells, basis: np.ndarray, residuals: np.ndarray, copies: int = 1
 ) -> list[Covariance]:
     """What `fit_covariance` gives for each column of `residuals`, from one table of criteria."""
     time_ranges = [time_range_of(layout, node) for node in _PERSISTENCE.nodes]
@@ -111,7 +111,7 @@ def _lowest_points(tables: np.ndarray) -> list[np.ndarray]:
 class Roots:
     """Symmetric roots of the model's covariance on a balanced panel, in single precision."""
 
-    def __init__(self, layout: Layout, copies: int) -> None:
+    def __init__(self, layout: RowCells, copies: int) -> None:
         self._layout = layout
         self._mirror = (hadamard(copies) / np.sqrt(copies)).astype(np.float32)
         self._shape = (copies, layout.order // copies)

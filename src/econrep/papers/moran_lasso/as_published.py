@@ -3,7 +3,7 @@
 import numpy as np
 
 from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import Fit, least_squares, project_off
+from econrep.filtering.regression import LinearFit, least_squares, project_off
 from econrep.filtering.spectrum import orthonormal
 from econrep.filtering.stepwise import forward_steps
 
@@ -28,7 +28,7 @@ def stepwise(values: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarr
 
 def boston_regression(
     x: np.ndarray, y: np.ndarray, ones: np.ndarray, gamma: np.ndarray, vectors: np.ndarray
-) -> Fit:
+) -> LinearFit:
     """The partial regression with a constant, put first, that is not projected like `x`."""
     columns = np.column_stack([ones, project_off(x, np.flatnonzero(gamma))])
     return least_squares(columns, y - gamma, len(y) - columns.shape[1], "HC1", vectors)

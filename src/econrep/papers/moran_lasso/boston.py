@@ -9,7 +9,7 @@ from scipy.special import stdtr
 from econrep import datasets
 from econrep.filtering.lasso import cross_validate, moran_penalty
 from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import Fit, least_squares
+from econrep.filtering.regression import LinearFit, least_squares
 from econrep.filtering.spectrum import decompose, orthonormal, tied_blocks
 from econrep.locations import DATA
 from econrep.papers.moran_lasso import as_published
@@ -103,7 +103,7 @@ def _columns(
     return pd.concat(tables, names=["estimator", "term"]), counts
 
 
-def _coefficients(fit: Fit, eigenvectors: list[str]) -> pd.DataFrame:
+def _coefficients(fit: LinearFit, eigenvectors: list[str]) -> pd.DataFrame:
     beta = fit.beta.copy()
     first = len(beta) - len(eigenvectors)
     beta[first:] = np.abs(beta[first:])  # an eigenvector's sign is arbitrary

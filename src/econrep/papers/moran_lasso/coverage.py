@@ -7,7 +7,12 @@ import pandas as pd
 
 from econrep.filtering.lasso import moran_lasso, moran_penalty
 from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import Fit, invariant_regression, post_selection, residual_sd
+from econrep.filtering.regression import (
+    LinearFit,
+    invariant_regression,
+    post_selection,
+    residual_sd,
+)
 from econrep.filtering.spectrum import orthonormal
 from econrep.papers.moran_lasso import as_published
 from econrep.papers.moran_lasso.simulation import SIZES, STRENGTHS, graph_spectrum, outcome
@@ -36,7 +41,7 @@ def run_cell(job: Job) -> pd.DataFrame:
 
 def _estimates(
     values: np.ndarray, vectors: np.ndarray, slope: np.ndarray, y: np.ndarray
-) -> Iterator[tuple[str, Fit, int]]:
+) -> Iterator[tuple[str, LinearFit, int]]:
     ones = vectors.sum(axis=0)
     x = np.column_stack([ones, slope])
     penalty = moran_penalty(rotated_moran(values, orthonormal(x), y).z, as_published.EXPONENT)

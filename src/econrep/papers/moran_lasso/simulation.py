@@ -9,7 +9,7 @@ import pandas as pd
 
 from econrep.filtering.lasso import cross_validate, moran_penalty
 from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import Fit, partial_regression, post_selection
+from econrep.filtering.regression import LinearFit, partial_regression, post_selection
 from econrep.filtering.spectrum import decompose, orthonormal, settle_ties
 from econrep.papers.moran_lasso import as_published
 from econrep.replication.study import Job, Study
@@ -91,11 +91,11 @@ def _estimates(
     x: np.ndarray,
     y: np.ndarray,
     fold: np.ndarray,
-) -> Iterator[tuple[Fit, int]]:
+) -> Iterator[tuple[LinearFit, int]]:
     """Each of `ESTIMATORS`, with the number of eigenvectors that it reports."""
     from econrep.papers.moran_lasso.early_stopping import glmnet_lasso
 
-    def refit(selected: np.ndarray) -> Fit:
+    def refit(selected: np.ndarray) -> LinearFit:
         return post_selection(x, y, selected, "nonrobust", vectors)
 
     no_error = np.array([[np.nan]])
@@ -104,12 +104,12 @@ def _estimates(
     penalty = moran_penalty(rotated_moran(values, orthonormal(x), y).z, as_published.EXPONENT)
     lasso = glmnet_lasso(x, y, ones, penalty)
     count = len(lasso.selected)
-    yield Fit(lasso.beta, no_error, 0), count
+    yield LinearFit(lasso.beta, no_error, 0), count
     yield refit(lasso.selected), count
     yield partial_regression(x, y, lasso.gamma, "nonrobust", vectors), count
 
     lasso = cross_validate(x, y, vectors, fold)[1]
-    yield Fit(lasso.beta, no_error, 0), len(lasso.selected)
+    yield LinearFit(lasso.beta, no_error, 0), len(lasso.selected)
     yield refit(lasso.selected), len(lasso.selected)
 
     selected, count = as_published.stepwise(values, x, y)

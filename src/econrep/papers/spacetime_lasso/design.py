@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.spacetime.dynamics import propagate
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 
 BETA = (3.0, 0.0, 2.0)
 ROW_SUM = 0.6
@@ -27,7 +27,7 @@ def true_phi(n: int) -> np.ndarray:
     return np.where(np.arange(n) < n // 4, 0.0, PHI)[:, None]
 
 
-def authors_draw(n: int, periods: int, seed: int) -> Sample:
+def authors_draw(n: int, periods: int, seed: int) -> Readings:
     """The panel that the authors' code generates from `seed`: same generator, same order."""
     legacy = np.random.RandomState(seed)
     x = legacy.standard_normal((n, periods + BURN_IN, len(BETA))).transpose(1, 0, 2)
@@ -35,7 +35,7 @@ def authors_draw(n: int, periods: int, seed: int) -> Sample:
     initial = legacy.standard_normal((1, n))
     multiplier = np.linalg.inv(np.eye(n) - true_weights(n))
     y = propagate(multiplier, true_phi(n), initial, (x @ BETA + errors)[1:])
-    return Sample.unbroken(y[-periods:], x[-periods:])
+    return Readings.unbroken(y[-periods:], x[-periods:])
 
 
 def authors_panel(n: int, periods: int, seed: int) -> pd.DataFrame:

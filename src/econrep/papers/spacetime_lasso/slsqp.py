@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.sample import Readings
 
 STOPPING_RULE = 1e-6
 """It finishes when a step gains less than this."""
@@ -21,7 +21,7 @@ class Stop:
     finished: bool
 
 
-def slsqp(draw: Sample, iterations: int = 100) -> Stop:
+def slsqp(draw: Readings, iterations: int = 100) -> Stop:
     """Minimise the unpenalised objective by SLSQP on finite differences, for one lag."""
     from scipy.optimize import minimize
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from econrep.papers.spacetime_lasso import bavaria, design
 from econrep.replication.study import Job, Study
-from econrep.spacetime.problem import Constraint, Fit, Problem
-from econrep.spacetime.sample import Sample
+from econrep.spacetime.problem import Constraint, Fit, Objective
+from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import solve
 from econrep.spacetime.tuning import (
     adaptive_lasso,
@@ -31,12 +31,12 @@ _SHARED: dict[str, Any] = {
 }
 
 
-def maximum_likelihood(draw: Sample) -> Fit:
+def maximum_likelihood(draw: Readings) -> Fit:
     """What the released replications aim at: no penalty, under the paper's constraints."""
-    return solve(Problem(draw.moments(), _PAPER))
+    return solve(Objective(draw.moments(), _PAPER))
 
 
-def _estimates(fit: Fit, draw: Sample) -> pd.DataFrame:
+def _estimates(fit: Fit, draw: Readings) -> pd.DataFrame:
     """A row for each parameter. Indices start at 1, and unused ones are 0."""
     n = len(fit.weights)
     rows, columns = np.nonzero(~np.eye(n, dtype=bool))
@@ -64,7 +64,7 @@ def _monte_carlo(job: Job) -> pd.DataFrame:
 def _tuned_fit(job: Job) -> pd.DataFrame:
     draw = design.authors_draw(job.cell["n"], job.cell["T"], job.cell["draw"])
     penalty = published_cross_validation(draw, _PAPER).penalty
-    fit = solve(Problem.penalised(draw.moments(), _PAPER, penalty))
+    fit = solve(Objective.penalised(draw.moments(), _PAPER, penalty))
     chosen = {
         "parameter": ["lambda_beta", "lambda_phi", "lambda_W"],
         "estimate": [penalty.regressors, penalty.lags, penalty.weights],
@@ -78,9 +78,9 @@ def _recovery(job: Job) -> pd.DataFrame:
     for replication in range(job.replications):
         draw = design.authors_draw(n, job.cell["T"], replication)
         moments = draw.moments()
-        plain = solve(Problem(moments, _STABLE))
+        plain = solve(Objective(moments, _STABLE))
         penalty = cross_validate(draw, moments, _STABLE).penalty
-        lasso = solve(Problem.penalised(moments, _STABLE, penalty), plain.theta)
+        lasso = solve(Objective.penalised(moments, _STABLE, penalty), plain.theta)
         adaptive = adaptive_lasso(moments, _STABLE, plain)[0]
         for name, fit in zip(ESTIMATORS, (plain, lasso, adaptive), strict=True):
             rows.append(
