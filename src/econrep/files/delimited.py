@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from econrep.core.arrow import arrow_reader
 from econrep.core.errors import InputError, warn
 from econrep.files.cells import name_key
 from econrep.files.grid import Grid, Rows
@@ -186,7 +187,7 @@ def _clean_rows(content: bytes, head: str, delimiter: str, from_r: bool) -> pd.D
     columns = [str(i) for i, _ in enumerate(next(csv.reader([line], delimiter=delimiter)))]
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(content).slice(start),
+            arrow_reader(memoryview(content)[start:]),
             pyarrow.csv.ReadOptions(column_names=columns, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econrep.core.arrow import arrow_reader
 from econrep.core.errors import InputError, first_few, warn
 from econrep.files.cells import TRUTH, looks_numeric, name_key, tidy_text
 from econrep.files.columns import Column, Convention, as_numbers, without_codes
@@ -22,7 +23,7 @@ Found = list[tuple[str, pd.Series | None, dict]]
 
 
 def parquet(content: bytes, choose: Choose) -> Found:
-    frame = pd.read_parquet(io.BytesIO(content))
+    frame = pd.read_parquet(arrow_reader(content))
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
     chosen = choose(dict(enumerate(map(str, frame.columns))))

@@ -1,7 +1,6 @@
 """Stored results: a Parquet file for each study, and a JSON manifest that vouches for it."""
 
 import hashlib
-import io
 import json
 import platform
 import re
@@ -14,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from econrep import __version__
+from econrep.core.arrow import arrow_reader
 from econrep.core.errors import InputError
 from econrep.locations import DATA
 from econrep.replication.atomic import write_atomically
@@ -131,7 +131,7 @@ def to_parquet(rows: pd.DataFrame) -> bytes:
 
 
 def from_parquet(content: bytes) -> pd.DataFrame:
-    return pd.read_parquet(io.BytesIO(content))
+    return pd.read_parquet(arrow_reader(content))
 
 
 def checksum(content: bytes) -> str:
