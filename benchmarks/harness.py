@@ -8,6 +8,7 @@ import shutil
 import statistics
 import subprocess
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,7 +65,8 @@ def timed(call: Callable[[], Any], budget: float = 2.0) -> Timing:
     seconds: list[float] = []
     while len(seconds) < 2 or (sum(seconds[1:]) < budget and len(seconds) < 1000):
         start = time.perf_counter()
-        answer = call()
+        with warnings.catch_warnings(action="ignore"):  # doubts about made-up data
+            answer = call()
         seconds.append(time.perf_counter() - start)
     median = statistics.median(seconds[1:])
     return Timing(answer, median, max(seconds[0] - median, 0.0))

@@ -1,6 +1,5 @@
 """The panel methods against R's plm and Python's pydcce."""
 
-import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -30,22 +29,14 @@ def outcome(data):
 
 
 def slope(estimator, data, **options):
-    def call():
-        with warnings.catch_warnings(action="ignore"):  # mean_group notices the factor
-            return estimator("y ~ x", data, "unit", "year", **options).params["x"]
-
-    return call
+    return lambda: estimator("y ~ x", data, "unit", "year", **options).params["x"]
 
 
 def dynamic_slope(data):
     """Chudik and Pesaran's regression, with three lags of the means."""
 
-    def call():
-        with warnings.catch_warnings(action="ignore"):  # of the bias in a short panel
-            fit = panel.cce("y ~ lag(y) + x", data, "unit", "year", means=["y", "x"], mean_lags=3)
-        return fit.params["x"]
-
-    return call
+    options = {"means": ["y", "x"], "mean_lags": 3}
+    return lambda: panel.cce("y ~ lag(y) + x", data, "unit", "year", **options).params["x"]
 
 
 def statistic(test, data, **options):
