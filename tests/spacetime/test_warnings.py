@@ -1,5 +1,8 @@
 """Each wrong assumption is named, and following the advice ends the warning."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,3 +156,18 @@ def test_a_factor_that_hides_a_dense_network_is_noted():
     data = simulate_panel((1 - np.eye(10)) / 18, 0.3, [1.0], 300)
     fit = spacetime_lasso("y ~ x1", data, "site", "t", starts=1)
     assert fit.factors == 1 and "assumes a sparse network" in " ".join(fit.notes)
+
+
+def test_a_factor_that_bic_narrowly_drops_is_warned_of_and_the_advice_mends_the_slope():
+    settings = {"unequal": True, "factor": True, "shared": True, "periods": 100}
+    errors, warned = [], []
+    for seed in range(20):
+        panel = draw(settings, np.random.default_rng([9, seed]))
+        fit_panel = partial(spacetime_lasso, panel.formula, panel.data, "site", "t", progress=False)
+        with warnings.catch_warnings(action="ignore"):
+            if not (fit := fit_panel()).factors:
+                warned.append(any("factors=1" in note for note in fit.notes))
+                errors.append([one.params["x"] - 1 for one in (fit, fit_panel(factors=1))])
+    default, advised = np.mean(errors, axis=0)
+    assert np.mean(warned) > 0.5
+    assert abs(advised) < default / 2

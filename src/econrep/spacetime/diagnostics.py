@@ -36,6 +36,11 @@ def review(
     separate = solution.data is not None and _varies_by_site(solution.data.sample)
     doubts = [*_of_the_search(solution, plan, sites)]
     doubts += _of_the_residuals(solution, plan, sites, separate, covariance)
+    if found.faint_factor and separate:  # otherwise a factor can stand in for true links
+        doubts.append(
+            "The sites may share a shock too faint for BIC to keep in a panel of this length. It "
+            "would bias the slopes and add false links. Compare with factors=1."
+        )
     starts, agreeing = len(found.starts), at_the_best(found.starts, moments)
     notes = []
     if 2 * agreeing < starts:

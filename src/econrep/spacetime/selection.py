@@ -27,12 +27,15 @@ from econrep.spacetime.tuning import (
     adaptive_lasso,
     bic,
     cross_validate,
+    error_parameters,
     on_links,
     usual_step,
 )
 
 MAX_JOINT = 4_000
 _MAX_AUTOMATIC = 3
+# For each parameter of a factor. In simulations, one that was not there seldom gained as much.
+_LIGHTER_CHARGE = 3.7
 # EM stops when a step adds less than this to the log likelihood, or after this many steps.
 _ROUGH_EM, _FINE_EM = (1.0, 12), (0.01, 200)
 _EM_TOLERANCE = 5e-3
@@ -82,11 +85,15 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The `final` solution, and the `first` step with where each of its `starts` ended."""
+    """The `final` solution, and the `first` step with where each of its `starts` ended.
+
+    `faint_factor` says that BIC chose no factor, where a lighter charge would have taken one.
+    """
 
     final: Solution
     first: Solution
     starts: list[Fit]
+    faint_factor: bool = False
 
 
 def estimate_from_moments(moments: Moments, plan: Plan) -> Estimate:
@@ -105,7 +112,8 @@ def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) 
 
 def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
     """Add factors while BIC falls. Only the chosen model is then tried from many starts."""
-    best, lowest = None, np.inf
+    best: Solution | None = None
+    lowest, faint = np.inf, False
     mixed = not (isinstance(plan.choice, Penalty) and plan.choice.regressors)
     for factors in _factor_counts(sample, plan.factors):
         model = ErrorModel(plan.equal, factors)
@@ -118,12 +126,19 @@ def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Pla
         data = Regression(sample, model, controls, gaps.observed if gaps else 1.0)
         first = _first_step(data.whole, plan, data, gaps)
         criterion = _rough_bic(first, plan) if plan.factors == "auto" else 0.0
-        if criterion >= lowest:
+        if best is not None and criterion >= lowest:
+            faint = factors == 1 and criterion - lowest < _leeway(first) - _leeway(best)
             break
         best, lowest = first, criterion
         sample = first.data.sample if first.data else sample  # a better fill to go on from
     assert best is not None
-    return _from_many_starts(best, plan)
+    return replace(_from_many_starts(best, plan), faint_factor=faint)
+
+
+def _leeway(first: Solution) -> float:
+    """What BIC charges for the model of the errors, beyond the lighter charge."""
+    moments = first.problem.moments
+    return (np.log(moments.periods) - _LIGHTER_CHARGE) * error_parameters(moments)
 
 
 def _rough_bic(first: Solution, plan: Plan) -> float:

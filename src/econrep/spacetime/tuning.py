@@ -41,11 +41,14 @@ class Search:
     path: dict[str, Any]
 
 
+def error_parameters(moments: Moments) -> int:
+    return moments.model.parameters(moments.sites) - 1 + moments.sites * moments.controls
+
+
 def bic(moments: Moments, fit: Fit, nll: float) -> float:
     """Charge ln(nm) for each coefficient, and ln(m) for each that only describes the errors."""
-    n = moments.sites
     coefficients = np.count_nonzero(fit.theta) + len(fit.beta) + 1
-    others = moments.model.parameters(n) - 1 + n * moments.controls
+    others = error_parameters(moments)
     return 2 * nll + math.log(moments.nobs) * coefficients + math.log(moments.periods) * others
 
 

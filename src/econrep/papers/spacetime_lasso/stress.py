@@ -12,12 +12,16 @@ from econrep.spacetime import spacetime_lasso
 
 OURS, RIVAL = "adaptive Lasso", "cross-validated Lasso"
 _EMPTY = {"no_x": True, "no_links": True}
+_BOTH = {"unequal": True, "factor": True}
 WORLDS = [
     World("as assumed", assumed=True),
     World("unequal variances", {"unequal": True}),
     World("common shock", {"factor": True}),
-    World("both, and x shares it", {"unequal": True, "factor": True, "shared": True}),
+    World("both, and x shares it", _BOTH | {"shared": True}),
+    World("both, 100 periods", _BOTH | {"shared": True, "periods": 100}),
+    World("5% gaps", {"gaps": 0.05}),
     World("20% gaps", {"gaps": 0.2}),
+    World("heavy tails", {"heavy": True}),
     World("stormy periods", {"storms": True}),
     World("shocks shared nearby", {"field": True}),
     World("links take a period", {"delayed": True}),
@@ -31,6 +35,7 @@ WORLDS = [
     ),
     World("no x", {"no_x": True}, assumed=True, methods=[OURS]),
     World("no x, unequal variances", {"no_x": True, "unequal": True}),
+    World("no x, both", _BOTH | {"no_x": True}, methods=[OURS]),
     World("no x or link, common shock", _EMPTY | {"factor": True}, methods=[OURS]),
     World("no x or link, nearby shocks", _EMPTY | {"field": True}, methods=[OURS]),
 ]

@@ -26,9 +26,9 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
     """Sites lie in the unit square, and each receives from two of its four nearest.
 
     The settings are `sites` (16), `periods` (400), the share of `gaps`, and flags: `unequal`,
-    `factor`, `shared` (the regressor loads on the factor), `storms`, `field`, `delayed` (links take
-    a period), `serial` (x and the errors are autocorrelated), `dense` (all sites are linked alike),
-    `no_links` and `no_x`.
+    `factor`, `shared` (the regressor loads on the factor), `storms`, `heavy` (t errors),
+    `field`, `delayed` (links take a period), `serial` (x and the errors are autocorrelated),
+    `dense` (all sites are linked alike), `no_links` and `no_x`.
     """
     has = settings.get
     n, periods = has("sites", 16), has("periods", 400)
@@ -51,6 +51,8 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
         errors = errors @ np.linalg.cholesky(np.exp(-distances / _FIELD_RANGE)).T
     if has("storms"):  # multivariate t with 4 degrees of freedom
         errors /= np.sqrt(rng.chisquare(4, (length, 1)) / 4)
+    if has("heavy"):
+        errors = rng.standard_t(3, errors.shape) / np.sqrt(3)
     if has("unequal"):
         errors *= rng.permutation(np.geomspace(0.5, 2, n))
     if has("factor"):
