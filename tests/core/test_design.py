@@ -121,3 +121,21 @@ def test_an_undefined_term_in_new_rows_is_named(data):
     design = build_design("y ~ I(x / (count + x))", data)
     with pytest.raises(ValueError, match="undefined in rows 100"):
         new_columns(design.right, data.assign(x=0.0))
+
+
+def test_plain_columns_give_what_evaluating_them_would(data):
+    data.loc[103, "x"] = np.nan
+    plain, evaluated = (build_design(f"y ~ count + {x}", data) for x in ("x", "I(x)"))
+    assert plain.terms == ["Intercept", "count", "x"]
+    np.testing.assert_array_equal(plain.x, evaluated.x)
+    np.testing.assert_array_equal(plain.rows, evaluated.rows)
+    np.testing.assert_array_equal(new_columns(plain.right, data.tail(2)), plain.x[-2:])
+    with pytest.raises(ValueError, match="'x' held numbers in the fit"):
+        new_columns(plain.right, data.assign(x=data["group"]))
+
+
+def test_one_formula_is_read_afresh_against_each_table(data):
+    assert build_design("y ~ .", data[["y", "x"]]).terms == ["Intercept", "x"]
+    assert build_design("y ~ .", data[["y", "count"]]).terms == ["Intercept", "count"]
+    assert build_design("y ~ x", data.assign(x=data["group"])).x.shape == (30, 3)
+    assert build_design("y ~ x", data).x.shape == (30, 2)

@@ -10,10 +10,9 @@ import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_finite, require_columns
 from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.core.formula import Formula, Functions, Side
+from econrep.core.formula import INTERCEPT, Formula, Functions, Side, Table, complete_rows
 from econrep.core.linalg import residualise
 
-INTERCEPT = "Intercept"
 _COLLINEAR = 1e-10
 # A text column with this many distinct numbers in it is a damaged numeric one, not categories.
 _MANY_NUMBERS = 10
@@ -71,26 +70,25 @@ def build_design(
     table = _plain_columns(frame, parsed.variables, parsed.factors)
     if functions:
         table = parsed.with_calls(table)
-    complete = frame[list(also_needed)].notna().all(axis=1).to_numpy()
-    complete = complete & table.notna().all(axis=1).to_numpy()
+    complete = complete_rows([*table.values(), *(frame[n] for n in also_needed)], len(frame))
     if not complete.any():
         empty = [name for name in needed if frame[name].isna().all()]
         cause = f"{first_few(empty)} is always missing" if empty else "each lacks some term"
         raise InputError(f"No row is complete for {formula!r}: {cause}.")
-    (y, left), (x, right) = parsed.evaluate(_without_unused_levels(table, complete), complete)
+    table = {name: _without_unused_levels(column, complete) for name, column in table.items()}
+    rows, [(y, left), (x, right)] = parsed.evaluate(table, complete)
     if y.shape[1] != 1 or left.categories:
         raise InputError(
             f"The left side of {formula!r} must be one numeric variable. "
             "Code a yes/no outcome as 0 and 1, and write arithmetic inside I()."
         )
-    rows = y.index.to_numpy()
     undefined = complete.copy()
     undefined[rows] = False
     _mention_undefined(formula, frame.index[undefined], rows)
-    outcome, regressors = (_finite_array(side, frame.index[rows]) for side in (y, x))
+    labels = frame.index[rows]
+    y, x = _finite(y, left, labels), _finite(x, right, labels)
     _check_terms(x, right)
-    n_dropped = len(frame) - len(rows)
-    return Design(outcome[:, 0], regressors, y.columns[0], list(x), rows, n_dropped, left, right)
+    return Design(y[:, 0], x, left.terms[0], right.terms, rows, len(frame) - len(rows), left, right)
 
 
 def new_columns(side: Side, data: pd.DataFrame) -> np.ndarray:
@@ -99,28 +97,28 @@ def new_columns(side: Side, data: pd.DataFrame) -> np.ndarray:
     require_columns(frame, side.variables)
     table = _plain_columns(frame, side.variables, side.factors)
     for name in side.variables:
-        if table[name].isna().any():
+        if table[name].hasnans:
             rows = frame.index[table[name].isna().to_numpy()]
             raise InputError(f"{name!r} is missing in rows {first_few(rows)} of the new data.")
     for factor, levels in side.categories.items():
         name = factor.removeprefix("C(").removesuffix(")").strip("`")
         if name in table and (unseen := [v for v in table[name].unique() if v not in levels]):
             raise InputError(f"{name!r} has levels the fit never saw: {first_few(unseen)}.")
-    # A term such as 0/0 makes formulaic drop its row.
-    return _finite_array(side.evaluate(table, frame.index).reindex(table.index), frame.index)
+    return _finite(side.evaluate(table, frame.index), side, frame.index)
 
 
 def known_columns(side: Side, frame: pd.DataFrame) -> np.ndarray:
     """Like `new_columns`, but NaN in the cells that depend on a missing variable."""
     require_columns(frame, side.variables)
-    holes = frame[side.variables].isna()
-    known = np.flatnonzero(~holes.any(axis=1))
+    columns = {name: frame[name] for name in side.variables}
+    known = np.flatnonzero(complete_rows(columns.values(), len(frame)))
     stand_ins = frame.copy(deep=False)
-    for name in side.variables if len(known) else ():
-        stand_ins[name] = frame[name].array[np.where(holes[name], known[0], np.arange(len(frame)))]
+    for name, column in columns.items():
+        if column.hasnans and len(known):
+            stand_ins[name] = column.array[np.where(column.isna(), known[0], np.arange(len(frame)))]
     x = new_columns(side, stand_ins).copy()
-    for column, names in enumerate(side.sources):
-        x[holes[list(names)].any(axis=1).to_numpy(), column] = np.nan
+    for position, names in enumerate(side.sources):
+        x[~complete_rows([columns[name] for name in names], len(frame)), position] = np.nan
     return x
 
 
@@ -173,11 +171,11 @@ def _mention_undefined(formula: str, undefined: pd.Index, rows: np.ndarray) -> N
         warn(f"{problem} Those rows were dropped.")
 
 
-def _check_terms(regressors: pd.DataFrame, side: Side) -> None:
+def _check_terms(x: np.ndarray, side: Side) -> None:
     """Refuse regressors that would otherwise vanish without a word."""
-    if INTERCEPT not in regressors:
+    if INTERCEPT not in side.terms:
         return
-    if (regressors[INTERCEPT] != 1).any(axis=None):
+    if (x[:, side.terms.index(INTERCEPT)] != 1).any():
         raise InputError(f"{INTERCEPT!r} is the name of the constant; rename that column.")
     for factor, levels in side.categories.items():
         if len(levels) == 1:
@@ -187,17 +185,16 @@ def _check_terms(regressors: pd.DataFrame, side: Side) -> None:
             )
 
 
-def _plain_columns(
-    frame: pd.DataFrame, names: Sequence[str], factors: Sequence[str]
-) -> pd.DataFrame:
+def _plain_columns(frame: pd.DataFrame, names: Sequence[str], factors: Sequence[str]) -> Table:
     """Copy the variables as floats or categories, indexed by position."""
     lagged = (re.fullmatch(r"(?:lag\()+`?(.+?)`?(?:,.*|\)+)", text) for text in factors)
     bare = set(factors) | {match[1] for match in lagged if match}
-    columns = {}
+    table = {}
     for name in names:
         uses = [text for text in factors if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
-        columns[name] = _plain_column(frame[name], name, name in bare, uses)
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+        values = _plain_column(frame[name], name, name in bare, uses)
+        table[name] = pd.Series(values, name=name, copy=True)
+    return table
 
 
 def _plain_column(values: pd.Series, name: str, used_bare: bool, uses: Sequence[str]) -> Any:
@@ -228,17 +225,14 @@ def _plain_column(values: pd.Series, name: str, used_bare: bool, uses: Sequence[
     return pd.Categorical(values.astype(object).map(str, na_action="ignore"))
 
 
-def _without_unused_levels(table: pd.DataFrame, complete: np.ndarray) -> pd.DataFrame:
+def _without_unused_levels(column: pd.Series, complete: np.ndarray) -> pd.Series:
     """A level seen only in dropped rows would become a column of zeros."""
-    table = table.copy()
-    for name in table.select_dtypes("category"):
-        used = table[name][complete].cat.remove_unused_categories().cat.categories
-        table[name] = table[name].cat.set_categories(used)
-    return table
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    return column.cat.set_categories(column.array[complete].remove_unused_categories().categories)
 
 
-def _finite_array(matrix: pd.DataFrame, rows: pd.Index) -> np.ndarray:
-    array = np.ascontiguousarray(matrix.to_numpy(dtype=float))
-    for name, column in zip(matrix.columns, array.T, strict=True):
+def _finite(matrix: np.ndarray, side: Side, rows: pd.Index) -> np.ndarray:
+    for name, column in zip(side.terms, matrix.T, strict=True):
         check_finite(column, name, rows)
-    return array
+    return np.ascontiguousarray(matrix)

@@ -6,9 +6,10 @@ import keyword
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from econrep.core.checks import as_floats
 from econrep.core.errors import InputError, first_few, user_frame, warn
 
 Functions = Mapping[str, Callable[..., Any]]
+# Columns indexed by position. Building a DataFrame of them costs more than a small regression.
+Table = dict[str, pd.Series]
+INTERCEPT = "Intercept"
 # Marks each called name, so that a column or a constant may share its name with a function.
 _CALL = "_function_"
 _ALIAS = re.compile(r"_column_([0-9a-f]+)_")
@@ -32,22 +36,28 @@ _BY_ROW_ORDER = {
 class Side:
     """One side of a formula as it was fitted. It builds the same columns for new rows.
 
-    `sources` has the variables behind each column, `categories` the levels of each categorical
-    factor, and `scope` what the formula took from the caller's program.
+    `terms` names the columns and `sources` has the variables behind each, `categories` the levels
+    of each categorical factor, and `scope` what the formula took from the caller's program.
     """
 
+    terms: list[str]
     factors: list[str]
     sources: list[set[str]]
     categories: dict[str, list[Any]]
     scope: dict[str, Any]
-    _spec: Any
+    _spec: Any  # formulaic's, or None if each term is the constant or a column of numbers
 
     @property
     def variables(self) -> list[str]:
         return sorted(set().union(*self.sources))
 
-    def evaluate(self, table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
-        return _matrices(self._spec, table, _context(labels, self.scope))
+    def evaluate(self, table: Table, labels: pd.Index) -> np.ndarray:
+        """NaN in the rows where a term is undefined, as 0/0 is."""
+        if self._spec is None:
+            return _side_by_side(self.sources, table, len(labels))
+        rows = pd.RangeIndex(len(labels))
+        matrix = _matrices(self._spec, table, rows, _context(labels, self.scope))
+        return matrix.reindex(rows).to_numpy(dtype=float)
 
 
 class Formula:
@@ -59,6 +69,7 @@ class Formula:
         self.text, self.frame, self.functions = text, frame, functions or {}
         self.scope: dict[str, Any] = {}
         self._stand_ins: dict[str, str] = {}
+        self._columns_of: dict[str, set[str]] = {}
         self._parsed = _parse(text, frame.columns)
         _check_operators(text)
         self.factors = [self.restore(f.expr) for f in _factors(*self._parsed)]
@@ -71,38 +82,53 @@ class Formula:
             text = text.replace(stand_in, call)
         return _as_written(text)
 
-    def with_calls(self, table: pd.DataFrame) -> pd.DataFrame:
+    def with_calls(self, table: Table) -> Table:
         """Compute each call of `functions` as a column, and return the columns now needed.
 
         Missing values then count like any others, where ``diff(x) > 0`` would make them False.
         """
-        text, table, outcomes = self.text, table.copy(), self._read(self._parsed[0])
+        text, table, outcomes = self.text, dict(table), self._read(self._parsed[0])
+        rows = pd.RangeIndex(len(self.frame))
         while spans := [span for name, span in _calls(text) if name in self.functions]:
             span = spans[-1]  # it holds no other
-            side = _parse(f"0 ~ 0 + {text[span]}", table.columns)[1]
-            call, known = _factors(side)[-1].expr, table[self._read(side)].notna().all(axis=1)
+            side = _parse(f"0 ~ 0 + {text[span]}", table)[1]
+            known = complete_rows([table[name] for name in self._read(side)], len(rows))
             masked = {name: _given_only(known, f) for name, f in self.functions.items()}
             context = _context(self.frame.index, self.scope, masked) | _with_aliases(table)
+            call = _factors(side)[-1].expr
             name = self._stand_ins.setdefault(call, f"_call{len(self._stand_ins)}_")
             with _failures_named(self.restore):
-                table[name] = pd.Series(eval(call, context), table.index)
+                table[name] = pd.Series(eval(call, context), rows, name=name)
             text = text[: span.start] + name + text[span.stop :]
         self._parsed = _parse(text, self.frame.columns, outcomes)
-        return table[self._read(*self._parsed)]
+        return {name: table[name] for name in self._read(*self._parsed)}
 
-    def evaluate(self, table: pd.DataFrame, kept: np.ndarray) -> list[tuple[pd.DataFrame, Side]]:
-        """Build both sides for the `kept` rows of a table that is indexed by position."""
+    def evaluate(self, table: Table, kept: np.ndarray) -> tuple[np.ndarray, list[tuple[Any, Side]]]:
+        """Return those of the `kept` rows where every term is defined, and both sides for them."""
         from formulaic import Formula as Parsed
 
+        rows = np.flatnonzero(kept)
+        if all(_is_plain(term, table) for side in self._parsed for term in side):
+            sides = [self._side(terms) for terms in self._parsed]
+            return rows, [(_side_by_side(s.sources, table, len(kept))[rows], s) for s in sides]
         parsed = Parsed(lhs=self._parsed[0], rhs=self._parsed[1])
         context = _context(self.frame.index, self.scope, {} if self.functions else None)
         if self.functions:  # center() and the like see the incomplete rows too
-            both = _matrices(parsed, table, context, np.flatnonzero(~kept), self.restore)
+            every, dropped = pd.RangeIndex(len(kept)), np.flatnonzero(~kept)
+            both = _matrices(parsed, table, every, context, dropped, self.restore)
         else:
-            both = _matrices(parsed, table[kept], context)
-        return [(m.rename(columns=self.restore), self._side(m)) for m in (both.lhs, both.rhs)]
+            both = _matrices(parsed, table, pd.Index(rows), context)
+        with _failures_named(self.restore):
+            arrays = [matrix.to_numpy(dtype=float) for matrix in both]
+        sides = [self._side(matrix.model_spec.formula, matrix) for matrix in both]
+        return both.lhs.index.to_numpy(), list(zip(arrays, sides, strict=True))
 
-    def _side(self, matrix: Any) -> Side:
+    def _side(self, terms: Any, matrix: Any = None) -> Side:
+        factors = [self.restore(factor.expr) for factor in _factors(terms)]
+        if matrix is None:
+            sources = [set(self._read([term])) for term in terms]
+            names = [f if read else INTERCEPT for f, read in zip(factors, sources, strict=True)]
+            return Side(names, factors, sources, {}, self.scope, None)
         spec = matrix.model_spec
         sources = [
             set(self._read([t])) for t, columns in spec.term_indices.items() for _ in columns
@@ -112,8 +138,8 @@ class Formula:
             for factor, (kind, state) in spec.encoder_state.items()
             if kind.value == "categorical"
         }
-        factors = [self.restore(factor.expr) for factor in _factors(spec.formula)]
-        return Side(factors, sources, categories, self.scope, spec)
+        names = [self.restore(name) for name in matrix.columns]
+        return Side(names, factors, sources, categories, self.scope, spec)
 
     def _read(self, *sides: Any) -> list[str]:
         """The columns that terms read, including any that the data lack. Fills in `scope`."""
@@ -122,7 +148,9 @@ class Formula:
             if factor.eval_method.value == "lookup":
                 names.add(factor.expr)
             elif factor.eval_method.value == "python":
-                names |= self._read_code(factor.expr)
+                if factor.expr not in self._columns_of:
+                    self._columns_of[factor.expr] = self._read_code(factor.expr)
+                names |= self._columns_of[factor.expr]
         return sorted(names)
 
     def _read_code(self, code: str) -> set[str]:
@@ -162,6 +190,33 @@ class Formula:
         return columns or others
 
 
+def complete_rows(columns: Iterable[pd.Series], size: int) -> np.ndarray:
+    complete = np.ones(size, dtype=bool)
+    for column in columns:
+        complete &= ~pd.isna(column.array)
+    return complete
+
+
+def _is_plain(term: Any, table: Table) -> bool:
+    """Whether a term is the constant or a column of numbers, and so needs no evaluating."""
+    factor, *others = term.factors
+    if others or factor.expr == INTERCEPT:
+        return False
+    if factor.eval_method.value == "lookup":
+        return table[factor.expr].dtype == np.float64
+    return factor.eval_method.value == "literal" and factor.expr == "1"
+
+
+def _side_by_side(sources: list[set[str]], table: Table, size: int) -> np.ndarray:
+    matrix = np.ones((size, len(sources)))
+    for column, names in enumerate(sources):
+        for name in names:  # the constant has none
+            if table[name].dtype != np.float64:
+                raise InputError(f"{name!r} held numbers in the fit, but not in the new data.")
+            matrix[:, column] = table[name].to_numpy()
+    return matrix
+
+
 def _constant(name: str, value: Any, rows: int) -> Any:
     listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     if isinstance(value, pd.Series | pd.DataFrame) or (listed and len(value) == rows):
@@ -174,13 +229,18 @@ def _constant(name: str, value: Any, rows: int) -> Any:
 
 def _parse(text: str, columns: Collection[Any], outcomes: Collection[str] = ()) -> tuple[Any, Any]:
     """Return the two sides. A dot stands for the `columns` that are not `outcomes`."""
+    listed = columns if "." in text else ()
+    return _sides(text, tuple(n for n in listed if isinstance(n, str) and n not in outcomes))
+
+
+@lru_cache
+def _sides(text: str, dot: tuple[str, ...]) -> tuple[Any, Any]:
     from formulaic import Formula as Parsed
     from formulaic import SimpleFormula
     from formulaic.errors import FormulaicError
 
-    others = [name for name in columns if isinstance(name, str) and name not in outcomes]
     try:
-        parsed = Parsed(_evaluable(text), _context={"__formulaic_variables_available__": others})
+        parsed = Parsed(_evaluable(text), _context={"__formulaic_variables_available__": dot})
     except (FormulaicError, SyntaxError) as error:
         raise InputError(
             f"Cannot read the formula {text!r}: {_as_written(error).splitlines()[0]} "
@@ -196,6 +256,7 @@ def _factors(*sides: Any) -> list[Any]:
     return [factor for side in sides for term in side for factor in term.factors]
 
 
+@lru_cache
 def _check_operators(formula: str) -> None:
     """Refuse arithmetic that a formula would take for an operation on terms, and so ignore."""
     from formulaic.parser.algos.tokenize import tokenize
@@ -235,11 +296,9 @@ def _evaluable(formula: str) -> str:
     spans = [span for _, span in _calls(formula)]
 
     def rewrite(match: re.Match[str]) -> str:
-        name = match[0][1:-1]
         if match[0][0] != "`" or not any(s.start < match.start() < s.stop for s in spans):
             return match[0]
-        # Python would reject `class` and `m²`, and read the micro sign as a Greek letter.
-        return name if _is_name(name) and unicodedata.is_normalized("NFKC", name) else _alias(name)
+        return _alias(match[0][1:-1])
 
     formula = _QUOTED.sub(rewrite, formula)
     for name, span in reversed(list(_calls(formula))):
@@ -253,20 +312,23 @@ def _is_name(text: str) -> bool:
 
 
 def _alias(name: str) -> str:
-    return f"_column_{name.encode().hex()}_"
+    """Python would reject `class` and `m²`, and read the micro sign as a Greek letter."""
+    usable = _is_name(name) and unicodedata.is_normalized("NFKC", name)
+    return name if usable else f"_column_{name.encode().hex()}_"
 
 
 def _as_written(text: Any) -> str:
     return _ALIAS.sub(lambda m: f"`{bytes.fromhex(m[1]).decode()}`", str(text)).replace(_CALL, "")
 
 
-def _with_aliases(table: pd.DataFrame) -> dict[str, pd.Series]:
+def _with_aliases(table: Table) -> Table:
     return {key: table[name] for name in table for key in (name, _alias(name))}
 
 
 def _matrices(
     formula: Any,
-    table: pd.DataFrame,
+    table: Table,
+    rows: pd.Index,
     context: Mapping[str, Any],
     drop: Collection[int] = (),
     restore: Callable[[Any], str] = _as_written,
@@ -274,7 +336,7 @@ def _matrices(
     from formulaic.materializers import PandasMaterializer
 
     # Formula.get_model_matrix ignores drop_rows when the formula has two sides.
-    builder = PandasMaterializer(pd.DataFrame(_with_aliases(table), table.index), context)
+    builder = PandasMaterializer(pd.DataFrame(_with_aliases(table), rows), context)
     with _failures_named(restore):
         return builder.get_model_matrix(formula, drop_rows=set(map(int, drop)))
 
@@ -303,7 +365,7 @@ def _failures_named(restore: Callable[[Any], str]) -> Iterator[None]:
         raise InputError(restore(message)) from None
 
 
-def _given_only(known: pd.Series, function: Callable[..., Any]) -> Callable[..., Any]:
+def _given_only(known: np.ndarray, function: Callable[..., Any]) -> Callable[..., Any]:
     """Pass `function` a missing value wherever its argument was computed from one."""
 
     def masked(x: Any, *options: Any, **keywords: Any) -> Any:
