@@ -134,6 +134,12 @@ def test_plain_columns_give_what_evaluating_them_would(data):
         new_columns(plain.right, data.assign(x=data["group"]))
 
 
+def test_a_column_of_ones_may_stand_for_the_constant(data):
+    design = build_design("y ~ Intercept + x", data.assign(Intercept=1.0))
+    assert design.terms == ["Intercept", "x"]
+    assert design.right.sources == [{"Intercept"}, {"x"}]
+
+
 def test_one_formula_is_read_afresh_against_each_table(data):
     assert build_design("y ~ .", data[["y", "x"]]).terms == ["Intercept", "x"]
     assert build_design("y ~ .", data[["y", "count"]]).terms == ["Intercept", "count"]

@@ -130,9 +130,9 @@ class Formula:
             names = [f if read else INTERCEPT for f, read in zip(factors, sources, strict=True)]
             return Side(names, factors, sources, {}, self.scope, None)
         spec = matrix.model_spec
-        sources = [
-            set(self._read([t])) for t, columns in spec.term_indices.items() for _ in columns
-        ]
+        # By name, since a column of ones called "Intercept" merges with the constant.
+        term_of = {name: row.term for row in spec.structure for name in row.columns}
+        sources = [set(self._read([term_of[name]])) for name in matrix.columns]
         categories = {
             self.restore(factor): list(state.get("categories", ()))
             for factor, (kind, state) in spec.encoder_state.items()
