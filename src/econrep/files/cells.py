@@ -74,10 +74,8 @@ def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
     match = _DRESSED.fullmatch(text)
     if not match or not _DIGITS[decimal].fullmatch(match["digits"]):
         return None
-    sign, unit = (
-        match["sign"] + match["inner"] + match["trailing"],
-        match["before"] + match["after"],
-    )
+    sign = match["sign"] + match["inner"] + match["trailing"]
+    unit = match["before"] + match["after"]
     if len(sign) > 1 or len(unit) > 1:
         return None
     digits = re.sub(rf"[^\d{decimal}]", "", match["digits"]).replace(",", ".")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -87,12 +87,19 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Convention:
-    """What is known of the decimal mark: from the user, the other columns and the delimiter."""
+class Request:
+    """What the caller asked of `read_table`, and what the rest of a file says of its decimals."""
 
-    given: str | None
+    numeric: Sequence[str]
+    text: Sequence[str]
+    missing: Sequence[str]
+    decimal: str | None
     delimiter: str | None = None
-    shown: Callable[[], str | None] = lambda: None
+    shown_mark: Callable[[], str | None] = lambda: None
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.numeric, *self.text]
 
 
 def shown_mark(body: pd.DataFrame, missing: Collection[str]) -> str | None:
@@ -102,14 +109,15 @@ def shown_mark(body: pd.DataFrame, missing: Collection[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def as_numbers(column: Column, convention: Convention) -> pd.Series:
+def as_numbers(column: Column, request: Request) -> pd.Series:
     values = np.full(len(column.cells), np.nan)
     if column.truths(TRUTH):
         values[column.present] = [TRUTH[column.texts[i].casefold()] for i in column.present]
         return whole_if_possible(column.spread(values))
-    mark = convention.given or column.evidence() or _doubtful_mark(column, convention)
+    mark = request.decimal or column.evidence() or _doubtful_mark(column, request)
     numbers = column.readings[mark]
     _refuse_text(column, numbers)
+    _refuse_mixed_units(column, numbers)
     values[list(numbers)] = [value for value, _ in numbers.values()]
     return whole_if_possible(without_codes(column.spread(values), column.missing, mark))
 
@@ -129,10 +137,10 @@ def whole_if_possible(values: pd.Series) -> pd.Series:
     return values.astype(np.int64) if whole else values
 
 
-def _doubtful_mark(column: Column, convention: Convention) -> str:
+def _doubtful_mark(column: Column, request: Request) -> str:
     """The decimal mark of a column whose own cells do not show it."""
     point, comma = column.readings["."], column.readings[","]
-    usual = _USUAL_MARK.get(convention.delimiter or "")
+    usual = _USUAL_MARK.get(request.delimiter or "")
     doubtful = next((i for i in point if i in comma and point[i] != comma[i]), None)
     if doubtful is None or point.keys() != comma.keys():
         return usual or "."
@@ -140,7 +148,7 @@ def _doubtful_mark(column: Column, convention: Convention) -> str:
     either = f"{point[doubtful][0]:g} or {comma[doubtful][0]:g}"
     doubt = f"{column.where(doubtful)}, which could be {either}."
     advice = "Give the decimal mark as decimal='.' or decimal=','."
-    shown, commas = convention.shown(), convention.delimiter == ","
+    shown, commas = request.shown_mark(), request.delimiter == ","
     # Other columns can hold lists such as 1,2, so they never overrule an ordinary decimal.
     if written == usual:
         mark, sure = written, shown == usual or (commas and shown is None)
@@ -168,6 +176,9 @@ def _refuse_text(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
             f"{column.where(stray[0])}, which is not {problem}{more}. Correct it or, if it stands "
             f"for a missing value, say so with missing={column.texts[stray[0]]!r}."
         )
+
+
+def _refuse_mixed_units(column: Column, numbers: dict[int, tuple[float, str]]) -> None:
     units = Counter(unit for value, unit in numbers.values() if value)
     found = [unit for unit, _ in units.most_common()]
     # Leaving a currency sign off some cells changes no value; leaving off a per cent sign does.

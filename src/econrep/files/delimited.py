@@ -21,13 +21,11 @@ from econrep.files.cells import name_key
 from econrep.files.grid import Grid, Rows
 
 # UTF-32's marks come first, because the little-endian one begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 # In order of preference: a comma is the likeliest to be inside a cell instead.
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 500
@@ -81,8 +79,8 @@ def _as_windows(content: bytes) -> str:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if content.startswith(marks):
             return encoding
     # Unmarked UTF-16 shows itself by the zero byte beside every delimiter and digit.
     even, odd = (content[start:4000:2].count(0) for start in (0, 1))

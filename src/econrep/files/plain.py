@@ -11,28 +11,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from econrep.files.cells import is_missing
-from econrep.files.columns import Column, Convention, whole_if_possible, without_codes
+from econrep.files.columns import Column, Request, whole_if_possible, without_codes
 
 _SAMPLE_ROWS = 200
 # No number, truth value, infinity or spelling of missing starts like this.
 _WORDED = r"(?i)^(?:[a-eghj-lo-su-z]|[a-z].*\d|[a-z].{8}|\d+[-/:]\d)"
 
 
-def numbers(cells: pd.Series, missing: Sequence[str], convention: Convention) -> pd.Series | None:
-    sample = Column(cells.head(_SAMPLE_ROWS), missing)
+def numbers(cells: pd.Series, request: Request) -> pd.Series | None:
+    sample = Column(cells.head(_SAMPLE_ROWS), request.missing)
     if not (sample.present and sample.is_numeric()):
         return None
-    mark = convention.given or sample.evidence()
-    if not mark and convention.delimiter == "," and any("." in text for text in sample.texts):
-        mark = None if convention.shown() == "," else "."
-    texts = _without(cells, missing)
+    mark = request.decimal or sample.evidence()
+    if not mark and request.delimiter == "," and any("." in text for text in sample.texts):
+        mark = None if request.shown_mark() == "," else "."
+    texts = _without(cells, request.missing)
     array = _floats(texts, mark) if len(sample.present) == len(sample.cells) else None
     if array is None:
         odd = pc.unique(texts.filter(pc.invert(pc.match_substring_regex(texts, r"\d")))).to_pylist()
         if not all(map(is_missing, odd)) or (array := _floats(_without(texts, odd), mark)) is None:
             return None
     values = pd.Series(array, cells.index, name=cells.name, copy=True)
-    return whole_if_possible(without_codes(values, missing, mark or "."))
+    return whole_if_possible(without_codes(values, request.missing, mark or "."))
 
 
 def _floats(texts: pa.ChunkedArray, mark: str | None) -> np.ndarray | None:

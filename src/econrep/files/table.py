@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from econrep.core.checks import check_choice, check_integer, require_columns
 from econrep.core.errors import InputError, first_few, warn
 from econrep.files import columns, plain, typed
 from econrep.files.cells import name_key
-from econrep.files.columns import Column, Convention
+from econrep.files.columns import Column, Request
 from econrep.files.delimited import decode, text_grid
 from econrep.files.grid import Grid, body_of
 from econrep.files.workbook import sheet_grid
@@ -103,35 +104,32 @@ def read_table(
     4       NA  1250.5
     5        B     NaN
     """
-    numeric, text, missing = _listed(numeric), _listed(text), _listed(missing)
     check_choice("decimal", decimal, (None, ".", ","))
     if header is not None:
         check_integer("header", header, minimum=1)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"delimiter must be one character, such as ';'; got {delimiter!r}.")
-    names, file = [*numeric, *text], Path(path).expanduser()
+    request = Request(_listed(numeric), _listed(text), _listed(missing), decimal)
+    choose = partial(_chosen, names=request.names, others=others)
+    file = Path(path).expanduser()
     content = file.read_bytes()
-    choose = partial(_chosen, names=names, others=others)
     try:
         kind = _format_of(content, file.suffix)
         if kind in _TYPED:
             what, read = _TYPED[kind]
             with _reading(what):
                 found = read(content, choose)
-            return typed.frame_of(found, numeric, text, missing, Convention(decimal))
+            return typed.frame_of(found, request)
         if kind == "xlsx":
             with _reading("an Excel workbook"):
-                grid = sheet_grid(content, sheet, names)
+                grid = sheet_grid(content, sheet, request.names)
         else:
-            grid = text_grid(decode(content, encoding), delimiter, names, header)
-        body, titles = body_of(grid, names, header)
-        labelled = [i for i in titles if name_key(titles[i]) in map(name_key, text)]
-        shown = cache(lambda: columns.shown_mark(body.drop(columns=labelled), missing))
-        convention = Convention(decimal, grid.delimiter, shown)
-        series = [
-            _column(grid, body[i].rename(name), i, numeric, text, missing, convention)
-            for i, name in choose(titles).items()
-        ]
+            grid = text_grid(decode(content, encoding), delimiter, request.names, header)
+        body, titles = body_of(grid, request.names, header)
+        labelled = [i for i in titles if name_key(titles[i]) in map(name_key, request.text)]
+        shown = cache(lambda: columns.shown_mark(body.drop(columns=labelled), request.missing))
+        request = replace(request, delimiter=grid.delimiter, shown_mark=shown)
+        series = [_column(grid, i, body[i].rename(n), request) for i, n in choose(titles).items()]
         return pd.concat(series, axis=1) if series else body[[]]
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from error.__cause__
@@ -183,41 +181,33 @@ def _chosen(titles: dict[int, str], names: Sequence[str], others: bool) -> dict[
     return chosen
 
 
-def _column(
-    grid: Grid,
-    cells: pd.Series,
-    position: int,
-    numeric: Sequence[str],
-    text: Sequence[str],
-    missing: Sequence[str],
-    convention: Convention,
-) -> pd.Series:
+def _column(grid: Grid, position: int, cells: pd.Series, request: Request) -> pd.Series:
     """Give one column of a text file or a worksheet its type."""
-    name = cells.name
-    is_text = name in text and name not in numeric
+    name, is_numeric = cells.name, cells.name in request.numeric
+    is_text = name in request.text and not is_numeric
     if grid.delimiter:
-        quick = None if is_text else plain.numbers(cells, missing, convention)
-        if quick is None and name not in numeric:
-            quick = plain.labels(cells, missing, is_text)
+        quick = None if is_text else plain.numbers(cells, request)
+        if quick is None and not is_numeric:
+            quick = plain.labels(cells, request.missing, is_text)
         if quick is not None:
             return quick
-    column = Column(cells, missing)
+    column = Column(cells, request.missing)
     try:
         if rows := [row for row, i in grid.uncalculated if i == position and row in cells.index]:
             raise InputError(
                 f"Row {rows[0]}, column {position + 1} holds a formula that was never calculated. "
                 "Open the workbook in a spreadsheet and save it."
             )
-        if is_text or not (name in numeric or column.is_numeric()):
+        if is_text or not (is_numeric or column.is_numeric()):
             return (columns.as_labels if is_text else columns.as_other)(column)
         if rows := [row for row, i in grid.merged if i == position and row in cells.index]:
             warn(f"Merged cells in {name!r} count once in every row (rows {first_few(rows)}).")
-        return columns.as_numbers(column, convention)
+        return columns.as_numbers(column, request)
     except InputError as error:
-        if name in numeric or name in text:
+        if name in request.names:
             raise
         hint = f" If the column holds labels, use text={name!r}." if column.is_numeric() else ""
-        if not (numeric or text):
+        if not request.names:
             raise InputError(f"{error}{hint}") from None
         warn(f"{name!r} was left as text. {error}")
         return columns.as_labels(column)

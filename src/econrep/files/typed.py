@@ -13,7 +13,7 @@ import pandas as pd
 from econrep.core.arrow import arrow_reader
 from econrep.core.errors import InputError, first_few, warn
 from econrep.files.cells import TRUTH, looks_numeric, name_key, tidy_text
-from econrep.files.columns import Column, Convention, as_numbers, without_codes
+from econrep.files.columns import Column, Request, as_numbers, without_codes
 
 Choose = Callable[[dict[int, str]], dict[int, str]]
 """From every column's title, by position, to the names of those to read."""
@@ -108,33 +108,27 @@ def _r_column(node: Any) -> tuple[pd.Series | None, dict]:
     return values, dict(zip(attribute("labels"), _vector(names), strict=True)) if names else {}
 
 
-def frame_of(
-    found: Found,
-    numeric: Sequence[str],
-    text: Sequence[str],
-    missing: Sequence[str],
-    convention: Convention,
-) -> pd.DataFrame:
+def frame_of(found: Found, request: Request) -> pd.DataFrame:
     """Apply the value labels and the caller's wishes. Rows are numbered from 1."""
-    series = []
+    series, missing = [], request.missing
     for name, values, labels in found:
         if values is None:
             problem = f"The column {name!r} has several parts in each row"
-            if name in numeric or name in text:
+            if name in request.names:
                 raise InputError(f"{problem}. Save it as a plain vector.")
             warn(f"{problem}, so it was left out.")
             continue
         values = values.set_axis(pd.RangeIndex(1, len(values) + 1, name="row")).rename(name)
         if labels and values.dtype.kind != "M":
-            values = _labelled(values, labels, name in numeric, missing)
+            values = _labelled(values, labels, name in request.numeric, missing)
         if values.dtype.kind in "iuf":
             values = without_codes(values, missing, ".")
-        elif missing or (name in text and values.dtype.kind == "O"):
+        elif missing or (name in request.text and values.dtype.kind == "O"):
             with suppress(TypeError):  # a column of lists has no cell to blank
                 column = Column(values, missing)
                 values = values.mask(column.absent[column.codes])
-        if name in numeric and values.dtype.kind not in "biuf":
-            values = as_numbers(Column(values, missing), convention)
+        if name in request.numeric and values.dtype.kind not in "biuf":
+            values = as_numbers(Column(values, missing), request)
         series.append(values)
     if not series or series[0].empty:
         raise InputError("The table has no rows.")
