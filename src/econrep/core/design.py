@@ -84,7 +84,8 @@ def build_design(
         )
     undefined = complete.copy()
     undefined[rows] = False
-    _mention_undefined(formula, frame.index[undefined], rows)
+    if undefined.any():
+        _mention_undefined(formula, frame.index[undefined], rows)
     labels = frame.index[rows]
     y, x = _finite(y, left, labels), _finite(x, right, labels)
     _check_terms(x, right)
@@ -124,7 +125,7 @@ def known_columns(side: Side, frame: pd.DataFrame) -> np.ndarray:
 
 def check_reusable(side: Side) -> None:
     """Refuse new data for a term that would be worked out from their statistics, not the fit's."""
-    for factor in filter(_SUMMARY.search, side.factors):
+    if factor := next(filter(_SUMMARY.search, side.factors), None):
         raise InputError(
             f"The term {factor!r} would mean something else on new data. "
             "Refit with center() or scale(), which remember, or compute it beforehand."
@@ -142,7 +143,8 @@ def check_regressors(x: np.ndarray, terms: Sequence[str], spare_rows: int = 1) -
     columns = x / np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)
     columns /= np.maximum(np.linalg.norm(columns, axis=0), 1.0)
     r = np.asarray(np.linalg.qr(columns, mode="r"))
-    for j in np.flatnonzero(np.abs(np.diag(r)) < _COLLINEAR)[:1]:
+    if (collinear := np.abs(np.diag(r)) < _COLLINEAR).any():
+        j = int(collinear.argmax())
         if np.ptp(x[:, j]) == 0:
             raise InputError(f"The regressor {terms[j]!r} is constant; remove it.")
         partners = np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6
@@ -161,14 +163,13 @@ def check_outcome(design: Design) -> None:
 
 
 def _mention_undefined(formula: str, undefined: pd.Index, rows: np.ndarray) -> None:
-    if len(undefined):
-        problem = (
-            f"A term of {formula!r} is undefined, as 0/0 is, in rows {first_few(undefined)}, "
-            "where no value is missing."
-        )
-        if not len(rows):
-            raise InputError(f"{problem} No row is left.")
-        warn(f"{problem} Those rows were dropped.")
+    problem = (
+        f"A term of {formula!r} is undefined, as 0/0 is, in rows {first_few(undefined)}, "
+        "where no value is missing."
+    )
+    if not len(rows):
+        raise InputError(f"{problem} No row is left.")
+    warn(f"{problem} Those rows were dropped.")
 
 
 def _check_terms(x: np.ndarray, side: Side) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
@@ -52,33 +53,34 @@ def latex_table(table: pd.DataFrame, decimals: int = 3) -> str:
     Scripts other than Latin and Greek need XeLaTeX or LuaLaTeX.
     """
     names = list(table.index.names) if has_row_labels(table) else []
-    head = []
-    for depth in range(1, table.columns.nlevels + 1):
-        spans = groupby(label[:depth] for label in _parts(table.columns))
-        stub = names if depth == table.columns.nlevels else [None] * len(names)
-        head.append(
-            [*map(latex_text, stub), *(_span(key[-1], len(list(run))) for key, run in spans)]
-        )
-    body = []
-    previous: tuple[Any, ...] = ()
-    for label, cells in zip(_parts(table.index), as_text(table, decimals).to_numpy(), strict=True):
-        # An outer label is written once, on the first of its rows.
-        fresh = [
-            i == len(label) - 1 or label[: i + 1] != previous[: i + 1] for i in range(len(names))
-        ]
-        stub = [part if new else None for part, new in zip(label, fresh, strict=False)]
-        body.append([latex_text(cell) for cell in (*stub, *cells)])
-        previous = label
     lines = [
         rf"\begin{{tabular}}{{{'l' * len(names)}{'r' * table.shape[1]}}}",
         r"\toprule",
-        *(" & ".join(cells) + r" \\" for cells in head),
+        *(" & ".join(cells) + r" \\" for cells in _head(table.columns, names)),
         r"\midrule",
-        *(" & ".join(cells) + r" \\" for cells in body),
+        *(" & ".join(cells) + r" \\" for cells in _body(as_text(table, decimals), len(names))),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _head(columns: pd.Index, names: list[Any]) -> Iterator[list[str]]:
+    for depth in range(1, columns.nlevels + 1):
+        stub = names if depth == columns.nlevels else [None] * len(names)
+        runs = groupby(label[:depth] for label in _parts(columns))
+        yield [*map(latex_text, stub), *(_span(key[-1], len(list(run))) for key, run in runs)]
+
+
+def _body(table: pd.DataFrame, levels: int) -> Iterator[list[str]]:
+    """An outer label is written once, on the first of its rows."""
+    labels = _parts(table.index)
+    for above, label, cells in zip([(), *labels], labels, table.to_numpy(), strict=False):
+        stub = [
+            label[i] if i == levels - 1 or label[: i + 1] != above[: i + 1] else None
+            for i in range(levels)
+        ]
+        yield [latex_text(cell) for cell in (*stub, *cells)]
 
 
 def _parts(labels: pd.Index) -> list[tuple[Any, ...]]:
@@ -86,9 +88,8 @@ def _parts(labels: pd.Index) -> list[tuple[Any, ...]]:
 
 
 def _span(label: Any, width: int) -> str:
-    return (
-        latex_text(label) if width == 1 else rf"\multicolumn{{{width}}}{{c}}{{{latex_text(label)}}}"
-    )
+    text = latex_text(label)
+    return text if width == 1 else rf"\multicolumn{{{width}}}{{c}}{{{text}}}"
 
 
 def latex_text(value: Any) -> str:
@@ -109,9 +110,7 @@ def fixed(value: Any, decimals: int) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
-        return (
-            f"{value:,}".replace("-", "−") if abs(int(value)) >= 10_000 else fixed(float(value), 0)
-        )
+        return format(value, "," if abs(int(value)) >= 10_000 else "d").replace("-", "−")
     if isinstance(value, float | np.floating) and not np.isnan(value):
         return f"{value:z.{decimals}f}".replace("-", "−").replace("inf", "∞")
     return "" if value is None or value is pd.NA or value != value else str(value)

@@ -56,8 +56,9 @@ class Side:
         if self._spec is None:
             return _side_by_side(self.sources, table, len(labels))
         rows = pd.RangeIndex(len(labels))
-        matrix = _matrices(self._spec, table, rows, _context(labels, self.scope))
-        return matrix.reindex(rows).to_numpy(dtype=float)
+        with _failures_named(_as_written):
+            matrix = _matrices(self._spec, table, rows, _context(labels, self.scope))
+            return matrix.reindex(rows).to_numpy(dtype=float)
 
 
 class Formula:
@@ -105,41 +106,34 @@ class Formula:
 
     def evaluate(self, table: Table, kept: np.ndarray) -> tuple[np.ndarray, list[tuple[Any, Side]]]:
         """Return those of the `kept` rows where every term is defined, and both sides for them."""
-        from formulaic import Formula as Parsed
-
         rows = np.flatnonzero(kept)
         if all(_is_plain(term, table) for side in self._parsed for term in side):
             sides = [self._side(terms) for terms in self._parsed]
             return rows, [(_side_by_side(s.sources, table, len(kept))[rows], s) for s in sides]
-        parsed = Parsed(lhs=self._parsed[0], rhs=self._parsed[1])
         context = _context(self.frame.index, self.scope, {} if self.functions else None)
-        if self.functions:  # center() and the like see the incomplete rows too
-            every, dropped = pd.RangeIndex(len(kept)), np.flatnonzero(~kept)
-            both = _matrices(parsed, table, every, context, dropped, self.restore)
-        else:
-            both = _matrices(parsed, table, pd.Index(rows), context)
+        # Beside `functions`, center() and the like see the incomplete rows too.
+        seen = np.arange(len(kept)) if self.functions else rows
+        formula = {"lhs": self._parsed[0], "rhs": self._parsed[1]}
         with _failures_named(self.restore):
-            arrays = [matrix.to_numpy(dtype=float) for matrix in both]
-        sides = [self._side(matrix.model_spec.formula, matrix) for matrix in both]
-        return both.lhs.index.to_numpy(), list(zip(arrays, sides, strict=True))
+            both = _matrices(formula, table, pd.Index(seen), context, np.flatnonzero(~kept[seen]))
+            built = [(m.to_numpy(dtype=float), m.model_spec) for m in (both.lhs, both.rhs)]
+        return both.lhs.index.to_numpy(), [(x, self._side(spec.formula, spec)) for x, spec in built]
 
-    def _side(self, terms: Any, matrix: Any = None) -> Side:
-        factors = [self.restore(factor.expr) for factor in _factors(terms)]
-        if matrix is None:
-            sources = [set(self._read([term])) for term in terms]
-            names = [f if read else INTERCEPT for f, read in zip(factors, sources, strict=True)]
-            return Side(names, factors, sources, {}, self.scope, None)
-        spec = matrix.model_spec
-        # By name, since a column of ones called "Intercept" merges with the constant.
-        term_of = {name: row.term for row in spec.structure for name in row.columns}
-        sources = [set(self._read([term_of[name]])) for name in matrix.columns]
+    def _side(self, terms: Any, spec: Any = None) -> Side:
+        if spec is None:
+            term_of = {term.factors[0].expr if term.degree else INTERCEPT: term for term in terms}
+        else:
+            term_of = {name: row.term for row in spec.structure for name in row.columns}
+        sources = [set(self._read([term])) for term in term_of.values()]
         categories = {
             self.restore(factor): list(state.get("categories", ()))
-            for factor, (kind, state) in spec.encoder_state.items()
+            for factor, (kind, state) in getattr(spec, "encoder_state", {}).items()
             if kind.value == "categorical"
         }
-        names = [self.restore(name) for name in matrix.columns]
-        return Side(names, factors, sources, categories, self.scope, spec)
+        factors = [self.restore(factor.expr) for factor in _factors(terms)]
+        return Side(
+            list(map(self.restore, term_of)), factors, sources, categories, self.scope, spec
+        )
 
     def _read(self, *sides: Any) -> list[str]:
         """The columns that terms read, including any that the data lack. Fills in `scope`."""
@@ -184,10 +178,11 @@ class Formula:
                     others.add(name)
                 elif name not in ours:
                     columns.add(name)
-        for name in others if columns else ():
+        if not columns:  # then one is misspelt, whatever else bears that name
+            return others
+        for name in others:
             self.scope[name] = _constant(name, theirs[name], len(self.frame))
-        # A term that reads no column has a misspelt one, whatever else bears that name.
-        return columns or others
+        return columns
 
 
 def complete_rows(columns: Iterable[pd.Series], size: int) -> np.ndarray:
@@ -325,20 +320,12 @@ def _with_aliases(table: Table) -> Table:
     return {key: table[name] for name in table for key in (name, _alias(name))}
 
 
-def _matrices(
-    formula: Any,
-    table: Table,
-    rows: pd.Index,
-    context: Mapping[str, Any],
-    drop: Collection[int] = (),
-    restore: Callable[[Any], str] = _as_written,
-) -> Any:
+def _matrices(formula: Any, table: Table, rows: pd.Index, context: Any, drop: Any = ()) -> Any:
     from formulaic.materializers import PandasMaterializer
 
     # Formula.get_model_matrix ignores drop_rows when the formula has two sides.
     builder = PandasMaterializer(pd.DataFrame(_with_aliases(table), rows), context)
-    with _failures_named(restore):
-        return builder.get_model_matrix(formula, drop_rows=set(map(int, drop)))
+    return builder.get_model_matrix(formula, drop_rows=set(map(int, drop)))
 
 
 def _context(labels: pd.Index, scope: Mapping[str, Any], panel: Functions | None = None) -> Any:

@@ -125,16 +125,23 @@ def row_positions(
 def id_positions(labels: pd.Index | None, size: int, ids: pd.Index) -> np.ndarray:
     """Like `weight_positions`, catching ids from 1 that fit some of the row numbers from 0."""
     positions = weight_positions(labels, size, ids)
-    if labels is not None and _are_positions(ids, positions) and positions.min() > 0:
-        numbered = labels.map(_as_text).equals(pd.RangeIndex(size).map(str))
-        if numbered:
-            warn(
-                "The weights are labelled 0, 1, 2, ..., as libpysal numbers rows, and no id in the "
-                "data is 0. If those labels are not the data's ids, every place has another's "
-                "neighbours: label the weights by id. If they are, keep only the data's places "
-                "in the weights."
-            )
+    if labels is None or not _are_positions(ids, positions) or positions.min() == 0:
+        return positions
+    if labels.map(_as_text).equals(pd.RangeIndex(size).map(str)):
+        warn(
+            "The weights are labelled 0, 1, 2, ..., as libpysal numbers rows, and no id in the "
+            "data is 0. If those labels are not the data's ids, every place has another's "
+            "neighbours: label the weights by id. If they are, keep only the data's places in the "
+            "weights."
+        )
     return positions
+
+
+def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
+    """Return the weights with one row and column for each of `ids`, in that order."""
+    given = read_weights(weights)
+    positions = id_positions(given.labels, given.matrix.shape[0], ids)
+    return given.matrix[positions][:, positions]
 
 
 def _are_positions(ids: pd.Index, positions: np.ndarray) -> bool:
@@ -148,13 +155,6 @@ def _find_labels(labels: pd.Index, ids: pd.Index) -> np.ndarray:
     if (positions < 0).all() and (as_text := labels.map(_as_text)).is_unique:
         return as_text.get_indexer(ids.map(_as_text))
     return positions
-
-
-def aligned_weights(weights: Any, ids: pd.Index) -> sparse.csr_array:
-    """Return the weights with one row and column for each of `ids`, in that order."""
-    given = read_weights(weights)
-    positions = id_positions(given.labels, given.matrix.shape[0], ids)
-    return given.matrix[positions][:, positions]
 
 
 def _as_text(label: Any) -> str:
