@@ -87,3 +87,10 @@ def test_swapped_keys_are_noticed(times, name):
         panel_index(pd.DataFrame(index=index.swaplevel()), None, None)
     renamed = index.swaplevel().set_names(["entity", "time"])
     assert len(panel_index(pd.DataFrame(index=renamed), None, None).units) == 4
+
+
+def test_times_beyond_the_precision_of_a_float_keep_their_labels():
+    stamps = pd.Index(1_700_000_000_001_000_001 + np.arange(3))
+    _, periods, clock = time_codes(stamps)
+    assert periods.equals(stamps)
+    assert clock.tolist() == [0, 1, 2]

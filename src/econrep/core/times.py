@@ -87,6 +87,8 @@ def _as_time(index: pd.Index) -> pd.Index | None:
     """Numbers, dates, periods or durations; None for anything else."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
+    if index.dtype.kind == "i" and not index.hasnans:  # a float would round a nanosecond stamp
+        return pd.Index(index.to_numpy(np.int64), name=index.name)
     if index.dtype.kind == "m":
         return pd.TimedeltaIndex(index)
     if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
