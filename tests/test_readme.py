@@ -6,7 +6,7 @@ from notebooks import read_cells
 
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import sentence
+from econrep.replication.headline import describe_card
 
 README = ROOT / "README.md"
 
@@ -23,7 +23,8 @@ def test_the_readme_and_the_front_page_give_each_papers_headline(paper_id):
     for text in (README.read_text(encoding="utf-8"), front_page):
         entries = re.split(r"\n\n|\n(?=\|)", text)
         assert any(
-            f"chapters/{paper_id}.ipynb" in entry and sentence(load_paper(paper_id)) in entry
+            f"chapters/{paper_id}.ipynb" in entry
+            and describe_card(load_paper(paper_id).scorecard()) in entry
             for entry in entries
         )
 

@@ -12,7 +12,7 @@ from notebooks import CHAPTERS, NOTEBOOKS, SOLUTION, misquoted, read_cells, unma
 import econrep
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import sentence
+from econrep.replication.headline import describe_card
 
 every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 
@@ -73,7 +73,8 @@ def test_a_chapter_has_its_parts_in_plain_markdown(path):
     assert not re.search(r":::|```\{|\{[a-z:]+\}`", prose)
     for part in ("**At a glance**", "pip install", f"../appendix/{path.stem}.ipynb"):
         assert part in opening
-    assert sentence(load_paper(path.stem)) in " ".join(opening.replace("\n>", " ").split())
+    verdict = describe_card(load_paper(path.stem).scorecard())
+    assert verdict in " ".join(opening.replace("\n>", " ").split())
     assert "**Assumptions and guarantee" in prose
     headings = re.findall(r"^## (.*)", prose, re.M)
     assert headings[-4:] == ["Your own data", "Key ideas", "Further reading", "Exercises"]

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from econrep.cli import main
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import sentence
+from econrep.replication.headline import describe_card
 from econrep.replication.rerun import rerun
 from econrep.replication.runner import simulate
 from econrep.replication.scorecard import SOURCES
@@ -40,7 +40,8 @@ def test_replicate_needs_no_download_and_prints_the_headline(
     assert main(["replicate", paper_id, "--out", str(tmp_path)]) == 0
     written = {path.stem for path in (tmp_path / paper_id).iterdir() if path.stat().st_size}
     assert written == {exhibit.name for exhibit in load_paper(paper_id).exhibits if exhibit.make}
-    assert sentence(load_paper(paper_id)) in " ".join(capsys.readouterr().out.split())
+    verdict = describe_card(load_paper(paper_id).scorecard())
+    assert verdict in " ".join(capsys.readouterr().out.split())
 
 
 def test_each_number_has_a_source_and_each_gap_a_reason(paper_id):

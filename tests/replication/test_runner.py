@@ -128,7 +128,7 @@ def test_finished_results_are_reused_only_by_the_same_code(bench, monkeypatch):
     bench.run()
     bench.run()
     assert len(bench.starts(0)) == 1
-    monkeypatch.setattr("econrep.replication.runner.code_digest", lambda: "edited")
+    monkeypatch.setattr("econrep.replication.runner.provenance", lambda: {"code": "edited"})
     bench.run()
     assert len(bench.starts(0)) == 2
 

@@ -1,7 +1,7 @@
 """Recompute the stored results. An interrupted run resumes where it stopped."""
 
 import argparse
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
 
 from econrep.cli.options import add_out, add_papers, chosen_papers, positive_integer
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     from econrep.replication.cluster import connect
     from econrep.replication.runner import simulate
     from econrep.replication.store import Store
-    from econrep.replication.workers import Executor, run_locally
+    from econrep.replication.workers import run_locally
 
     studies = [
         study
@@ -41,10 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
         for study in paper.studies
         if arguments.long or not study.long
     ]
-    with ExitStack() as stack:
-        execute: Executor = partial(run_locally, jobs=arguments.jobs or cpu_count())
-        if arguments.scheduler is not None:
-            execute = stack.enter_context(connect(arguments.scheduler))
+    local = nullcontext(partial(run_locally, jobs=arguments.jobs or cpu_count()))
+    with local if arguments.scheduler is None else connect(arguments.scheduler) as execute:
         failures = simulate(studies, Store(arguments.out), execute, arguments.replications)
     if failures:
         more = f" (and {len(failures) - 3} more)" if len(failures) > 3 else ""

@@ -6,13 +6,12 @@ import json
 import math
 import re
 import sys
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from econrep.cli.options import positive_integer
-from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.errors import InputError, counted, first_few, listening, noting, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,16 +86,14 @@ def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
     from econrep.winners.labels import arm_name
 
-    # Warnings come first even on failure, since they often name its cause.
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            result, failure = _analyse(arguments), None
-        except InputError as error:
-            failure = InputError(_as_flags(error))
-    for warning in caught:
-        warn(_as_flags(warning.message))
-    if failure:
-        raise failure
+    try:
+        with listening(silent=True) as heard:
+            result = _analyse(arguments)
+    except InputError as error:
+        raise InputError(_as_flags(error)) from None
+    finally:  # warnings come first even on failure, since they often name its cause
+        for message in heard:
+            warn(_as_flags(message))
     table = result.arms if arguments.arms else result.tidy()
     if arguments.format == "json":
         print(json.dumps(_as_json(result, table), indent=2, allow_nan=False))
@@ -108,14 +105,11 @@ def run(arguments: argparse.Namespace) -> None:
         print(csv_text(table).rstrip("\n"))
     else:
         # A console's code page may lack some of a label's letters.
-        encoding = sys.stdout.encoding or "utf-8"
-        print(
-            _as_text(result, arguments.arms).encode(encoding, "backslashreplace").decode(encoding)
-        )
+        text, encoding = _as_text(result, arguments.arms), sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _analyse(arguments: argparse.Namespace) -> "WinnerResult | SelectedResult":
-    from econrep.core.errors import noting
     from econrep.winners.analysis import analyse_rank, analyse_top
     from econrep.winners.inputs import check_levels
 

@@ -9,14 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from econrep.replication.atomic import write_atomically
-from econrep.replication.store import (
-    Store,
-    checksum,
-    code_digest,
-    from_parquet,
-    library_versions,
-    to_parquet,
-)
+from econrep.replication.store import Store, checksum, from_parquet, provenance, to_parquet
 from econrep.replication.study import Study, digest
 
 
@@ -28,7 +21,7 @@ class Checkpoints:
 
     @classmethod
     def of(cls, store: Store, study: Study, replications: int) -> "Checkpoints":
-        run = [study.full_design(), study.seed, replications, code_digest(), library_versions()]
+        run = [study.full_design(), study.seed, replications, provenance()]
         return cls(store.path(study, ".partial") / digest(run))
 
     def save(self, position: int, rows: pd.DataFrame, seconds: float) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from uuid import uuid4
 
 from econrep.core.errors import InputError
-from econrep.replication.store import code_digest, library_versions
+from econrep.replication.store import provenance
 from econrep.replication.workers import Executor, Outcome, Task, attempt
 
 CONNECT_SECONDS = 5
@@ -105,9 +105,8 @@ def _attempt_if_same(task: bytes, expected: str) -> Outcome:
 
 
 def _this_version() -> str:
-    """All that a manifest will say of the machine that computed."""
-    versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
-    return f"{versions} (code {code_digest()})"
+    versions = ", ".join(f"{name} {version}" for name, version in provenance()["versions"].items())
+    return f"{versions} (code {provenance()['code']})"
 
 
 def _mismatch(found: str, expected: str) -> str:

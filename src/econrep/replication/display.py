@@ -5,18 +5,17 @@ import re
 from collections.abc import Mapping
 from html import escape
 from textwrap import dedent
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from econrep.core.escaping import as_text, fixed, has_row_labels
 from econrep.replication.scorecard import count_statuses
 from econrep.replication.style import STYLE
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MARKS = {"exact": "=", "close": "≈", "explained": "†", "differs": "≠"}
 _DPI = 150
@@ -24,8 +23,6 @@ _DPI = 150
 
 def use_style() -> None:
     """Give the notebook's figures the book's look."""
-    import matplotlib.pyplot as plt
-
     plt.switch_backend(plt.get_backend())  # starting a notebook's backend resets some settings
     plt.style.use(STYLE)
 
@@ -35,11 +32,14 @@ def say(text: str) -> None:
     display({"text/markdown": _with_minus_signs(dedent(text).strip())}, raw=True)
 
 
-def show_figure(figure: "Figure | Axes", caption: str, alt: str) -> None:
+def show_figure(figure: Figure | Axes, caption: str, alt: str) -> None:
     """Show a figure with a caption that states its finding, and a description of what is drawn."""
     whole: Any = figure.figure
+    png = io.BytesIO()
+    whole.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+    plt.close(whole)
     metadata = {"alt": " ".join(alt.split()), "width": round(100 * whole.get_figwidth())}
-    display({"image/png": _png(whole)}, metadata={"image/png": metadata}, raw=True)
+    display({"image/png": png.getvalue()}, metadata={"image/png": metadata}, raw=True)
     _html(f'<p class="econrep-caption"><small>{escape(" ".join(caption.split()))}</small></p>')
 
 
@@ -72,16 +72,7 @@ def side_by_side(card: pd.DataFrame, table: str, caption: str, *, folded: bool =
     tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
     marks = ", ".join(f"{mark} {status}" for status, mark in _MARKS.items() if counts[status])
     key = f'<p class="econrep-caption"><small>Ours above, published below: {marks}.</small></p>'
-    _framed(_table_html(grid, True, escape=False), f"{caption} ({tally})", folded, key)
-
-
-def _png(figure: "Figure") -> bytes:
-    import matplotlib.pyplot as plt
-
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
-    plt.close(figure)
-    return png.getvalue()
+    _framed(_table_html(grid, True, is_html=True), f"{caption} ({tally})", folded, key)
 
 
 def _with_minus_signs(text: str) -> str:
@@ -90,17 +81,15 @@ def _with_minus_signs(text: str) -> str:
     return re.sub(pattern, lambda match: "−" if match[1] else match[0], text)
 
 
-def _table_html(table: pd.DataFrame, labelled: bool, escape: bool = True) -> str:
+def _table_html(table: pd.DataFrame, labelled: bool, is_html: bool = False) -> str:
     """pandas gives the index's names a row of their own; here they join the column headings."""
-    markup = table.to_html(index=labelled, index_names=False, escape=escape, border=0)
-    above, row, rest = markup[: markup.index("</thead>")].rpartition("<tr")
+    markup = table.to_html(index=labelled, index_names=False, escape=not is_html, border=0)
+    head, end, body = markup.partition("</thead>")
+    above, start, row = head.rpartition("<tr")
     for name in table.index.names if labelled else []:
-        rest = rest.replace("<th></th>", f'<th class="econrep-stub">{_escaped(name)}</th>', 1)
-    return above + row + rest + markup[markup.index("</thead>") :]
-
-
-def _escaped(name: Any) -> str:
-    return "" if name is None else escape(str(name))
+        text = "" if name is None else escape(str(name))
+        row = row.replace("<th></th>", f'<th class="econrep-stub">{text}</th>', 1)
+    return above + start + row + end + body
 
 
 def _pair(score: Any) -> str:

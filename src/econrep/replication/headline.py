@@ -3,7 +3,6 @@
 import pandas as pd
 
 from econrep.core.errors import counted
-from econrep.replication.paper import Paper
 
 _COMPARED = ("exact", "close", "explained", "differs")
 _SOURCES = {"paper": "the paper's tables", "figure": "its figures", "log": "the authors' output"}
@@ -29,10 +28,6 @@ def _not_compared(missing: pd.DataFrame) -> str:
     exhibits = "1 table or figure" if whole == 1 else f"{whole} tables or figures"
     parts = [(whole, exhibits), (len(missing) - whole, counted(len(missing) - whole, "number"))]
     return " and ".join(text for count, text in parts if count) or "none"
-
-
-def sentence(paper: Paper) -> str:
-    return describe_card(paper.scorecard())
 
 
 def describe_card(card: pd.DataFrame) -> str:

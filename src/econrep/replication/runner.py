@@ -10,13 +10,7 @@ from tqdm import tqdm
 
 from econrep.core.errors import InputError
 from econrep.replication.checkpoints import Checkpoints
-from econrep.replication.store import (
-    NewerFormatError,
-    Store,
-    StoreError,
-    code_digest,
-    library_versions,
-)
+from econrep.replication.store import NewerFormatError, Store, StoreError, provenance
 from econrep.replication.study import Study, describe
 from econrep.replication.workers import Executor, Task
 
@@ -29,18 +23,16 @@ def simulate(
     """Compute what `store` lacks of the studies. Return a description of each failure."""
     failures = []
     with ExitStack() as locks:
-        plans = []
-        for study in studies:
+        done = []
+        for study in studies:  # any refusal comes before any work
             locks.enter_context(_lock(store, study))
-            size, manifest = study.size(replications), _stored_manifest(store, study)
-            _protect_larger_run(store, study, manifest, size)
-            plans.append((study, size, _is_done(manifest, size)))
-        for study, size, done in plans:
-            if done:
-                Checkpoints.of(store, study, size).clear()
+            done.append(_is_done(study, study.size(replications), store))
+        for study, is_done in zip(studies, done, strict=True):
+            if is_done:
+                Checkpoints.of(store, study, study.size(replications)).clear()
                 print(f"{study.label}: already computed by this code", file=sys.stderr)
             else:
-                failures += _compute(study, size, store, execute)
+                failures += _compute(study, study.size(replications), store, execute)
     return failures
 
 
@@ -79,31 +71,24 @@ def _compute(study: Study, replications: int, store: Store, execute: Executor) -
     return failures
 
 
-def _stored_manifest(store: Store, study: Study) -> dict:
-    """The manifest of this folder's results; empty unless they are whole and fit the design."""
+def _is_done(study: Study, replications: int, store: Store) -> bool:
+    """Whether this code has stored this very run. A larger or a newer one is never replaced."""
     if not store.path(study, ".json").exists():
-        return {}
+        return False
     try:
         store.load(study)
     except NewerFormatError:
         raise
-    except StoreError:
-        return {}
-    return store.manifest(study)
-
-
-def _is_done(manifest: dict, replications: int) -> bool:
-    stored = [manifest.get(key) for key in ("replications", "code", "versions")]
-    return stored == [replications, code_digest(), library_versions()]
-
-
-def _protect_larger_run(store: Store, study: Study, manifest: dict, replications: int) -> None:
-    if manifest and manifest["replications"] > replications:
+    except StoreError:  # damaged, or of another design
+        return False
+    manifest = store.manifest(study)
+    if manifest["replications"] > replications:
         raise InputError(
             f"{store.folder} holds {manifest['replications']:,} replications of {study.label}, "
             f"which a run of {replications:,} would replace. Choose another --out, or delete "
             f"{store.path(study, '.json')}."
         )
+    return manifest["replications"] == replications and provenance().items() <= manifest.items()
 
 
 @contextmanager

@@ -84,8 +84,7 @@ class Store:
             "rows": len(rows),
             "seconds": round(seconds, 2),
             "sha256": checksum(content),
-            "code": code_digest(),
-            "versions": library_versions(),
+            **provenance(),
             "design": study.full_design(),
         }
         write_atomically(
@@ -139,12 +138,12 @@ def checksum(content: bytes) -> str:
 
 
 @cache
-def library_versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in _LIBRARIES}
-    return {"econrep": __version__, "python": platform.python_version(), **libraries}
+def provenance() -> dict[str, Any]:
+    """All that a manifest says of what computed it. Results are mixed only if this agrees."""
+    versions = {"econrep": __version__, "python": platform.python_version()}
+    return {"code": code_digest(), "versions": versions | {n: version(n) for n in _LIBRARIES}}
 
 
-@cache
 def code_digest() -> str:
     """Tell two copies of the package apart by the code that a study can run."""
     package = Path(__file__).parents[1]

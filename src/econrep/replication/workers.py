@@ -1,12 +1,15 @@
 """Running cells on this machine."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from joblib.externals.loky import BrokenProcessPool
 
 from econrep.replication.study import Job, run_job
 
@@ -47,8 +50,6 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, No
     if jobs == 1 or len(tasks) <= 1:
         yield from map(attempt, tasks)
         return
-    from joblib.externals.loky import BrokenProcessPool
-
     left = {task.position: task for task in tasks}
     while left:
         try:
@@ -62,8 +63,6 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, No
 
 
 def _alone(task: Task) -> Outcome:
-    from joblib.externals.loky import BrokenProcessPool
-
     try:
         (outcome,) = _in_pool([task], 2)
     except BrokenProcessPool:
@@ -72,8 +71,6 @@ def _alone(task: Task) -> Outcome:
 
 
 def _in_pool(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
-    from joblib import Parallel, delayed, parallel_config
-
     with parallel_config(
         "loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)
     ):
@@ -83,7 +80,6 @@ def _in_pool(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]
 
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive one that is killed."""
-    import signal
 
     def watch() -> None:
         while os.getppid() == parent:
