@@ -33,7 +33,8 @@ def _ours():
     def run():
         maps = ClusterMaps.of(regression, partitions)
         covariance = mapped_covariance(maps.matrix, layout, MODEL)
-        simulated = simulate_statistics(maps, covariance, DRAWS, np.random.default_rng(0))
+        noise = np.random.default_rng(0).standard_normal((len(covariance), DRAWS))
+        simulated = simulate_statistics(maps, covariance, noise)
         found = calibrate(simulated, published_alternatives(regression.nobs), ALPHA)
         return np.array([[c.power for c in method] for method in found.values()])
 

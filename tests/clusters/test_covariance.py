@@ -142,7 +142,9 @@ def test_iv_draws_at_cluster_level_match_whole_samples():
     assert rho == pytest.approx(np.corrcoef(first[:, 0], 3 * first[:, 0] + second[:, 0])[0, 1])
     d = 0.4 * z[:, None] + root_v @ (rho * first + np.sqrt(1 - rho**2) * second)
     (whole,) = maps.statistics(maps.matrix @ root_u @ first, maps.matrix @ d)
-    (direct,) = simulate_statistics(maps, covariance, draws, case.rng, slope=0.4)
+    (direct,) = simulate_statistics(
+        maps, covariance, case.rng.normal(size=(len(covariance), draws)), slope=0.4
+    )
     for method in ("CCE", "IM"):
         ratios = [np.divide(*statistics.t_ratio(method)) for statistics in (whole, direct)]
         assert ks_2samp(*ratios).pvalue > 0.001

@@ -141,5 +141,5 @@ def _calibrate_signs(
 def _quantile(values: np.ndarray, share: float) -> float:
     """Matlab's quantile, which is NumPy's "hazen" without its overhead."""
     below, part = divmod(min(max(share * len(values) - 0.5, 0), len(values) - 1), 1)
-    nearest = np.sort(values)[int(below) : int(below) + 2].tolist()
-    return nearest[0] + part * (nearest[-1] - nearest[0])
+    rest = np.partition(values, int(below))[int(below) :]
+    return float(rest[0] + part * (rest[1:].min() - rest[0]) if part else rest[0])

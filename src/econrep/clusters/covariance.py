@@ -1,16 +1,18 @@
 """The covariance model, and simulating the cluster statistics from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal, lapack
 
 from econrep.clusters.maps import ClusterMaps, Statistics
 
 # Correlations below exp(-46) change nothing, and their products underflow, which is very slow.
 _MAX_DECAY = 46.0
 _BLOCK = 256
+_SMALL = 256
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class RowCells:
         self.separable = not self.has_nugget and n == len(distances) * len(self.ticks)
         self.order = len(distances) if self.separable else len(cells)
         self._to_cells = csr_array((self.counts[cell] ** -0.5, (cell, np.arange(n))))
+        self._to_rows = self._to_cells.T
 
     @cached_property
     def nearest(self) -> np.ndarray:
@@ -82,6 +85,10 @@ class RowCells:
         )
 
     @cached_property
+    def diameter(self) -> float:
+        return float(self.distances.max())
+
+    @cached_property
     def usual_gap(self) -> float:
         """The median number of steps from one period to the next."""
         return float(np.median(np.diff(self.ticks)))
@@ -89,11 +96,11 @@ class RowCells:
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotate (n, m) values into cell totals, (order, periods or 1, m), and what they leave."""
         cells = self._to_cells @ values
-        within = values - self._to_cells.T @ cells if self.has_nugget else values[:0]
+        within = values - self._to_rows @ cells if self.has_nugget else values[:0]
         return cells.reshape(self.order, -1, values.shape[1]), within
 
     def join(self, cells: np.ndarray, within: np.ndarray) -> np.ndarray:
-        values = self._to_cells.T @ cells.reshape(len(self.counts), -1)
+        values = self._to_rows @ cells.reshape(len(self.counts), -1)
         return values + within if self.has_nugget else values
 
     def cell_matrix(self, model: Covariance) -> np.ndarray:
@@ -117,6 +124,18 @@ class RowCells:
             matrix.flat[:: self.order + 1] += share
         return matrix
 
+    def root(self, model: Covariance) -> tuple[np.ndarray, float]:
+        """`cell_matrix`'s Cholesky factor and log determinant. A small layout remembers them."""
+        return self._remembered(model) if self.order <= _SMALL else self._root(model)
+
+    @cached_property
+    def _remembered(self) -> Callable[[Covariance], tuple[np.ndarray, float]]:
+        return lru_cache(maxsize=256)(self._root)
+
+    def _root(self, model: Covariance) -> tuple[np.ndarray, float]:
+        lower = cholesky(self.cell_matrix(model).T, overwrite=True)
+        return lower, 2 * float(np.log(lower.diagonal()).sum())
+
     def time_matrix(self, model: Covariance) -> np.ndarray:
         """The correlation of `split`'s totals along their second axis."""
         ticks = self.ticks if self.separable else self.ticks[:1]
@@ -128,6 +147,14 @@ def decay(gaps: np.ndarray, reach: float | None, out: np.ndarray | None = None) 
         return np.multiply(gaps == 0, 1.0, out=out)
     exponents = np.multiply(gaps, -1 / reach, out=out)
     return np.exp(exponents.clip(-_MAX_DECAY, np.inf, out=exponents), out=exponents)
+
+
+def cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray:
+    """LAPACK is called directly: on a small map, SciPy's checks cost as much as the work."""
+    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=overwrite)
+    if failed:
+        raise np.linalg.LinAlgError
+    return lower
 
 
 def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
@@ -172,8 +199,6 @@ class _Spectrum:
     """
 
     def __init__(self, matrix: np.ndarray) -> None:
-        from scipy.linalg import eigh_tridiagonal, lapack
-
         packed, diagonal, below, self._factors, _ = lapack.dsytrd(
             matrix.T, lower=1, lwork=_BLOCK * len(matrix), overwrite_a=1
         )
@@ -186,11 +211,9 @@ class _Spectrum:
         return self._reflect(self._vectors @ rotated, "N")
 
     def _reflect(self, columns: np.ndarray, transpose: str) -> np.ndarray:
-        from scipy.linalg.lapack import dormqr
-
         work = _BLOCK * (columns.shape[1] + _BLOCK)
-        moved = dormqr("L", transpose, self._reflections, self._factors, columns[1:], work)[0]
-        return np.vstack([columns[:1], moved])
+        moved = lapack.dormqr("L", transpose, self._reflections, self._factors, columns[1:], work)
+        return np.vstack([columns[:1], moved[0]])
 
 
 def mapped_covariance(matrix: np.ndarray, layout: RowCells, model: Covariance) -> np.ndarray:
@@ -218,22 +241,18 @@ def joint_mapped_covariance(
 
 
 def simulate_statistics(
-    maps: ClusterMaps,
-    covariance: np.ndarray,
-    draws: int,
-    rng: np.random.Generator,
-    slope: float = 1.0,
+    maps: ClusterMaps, covariance: np.ndarray, noise: np.ndarray, slope: float = 1.0
 ) -> list[Statistics]:
     """Draw the mapped errors directly, with a zero coefficient, and return their statistics.
 
     `covariance` is `mapped_covariance` for OLS. For IV it is `joint_mapped_covariance`, and
-    `slope` is that of the first stage.
+    `slope` is that of the first stage. `noise` is standard normal, with a column for each draw.
     """
     scales = np.sqrt(np.diag(covariance))
     # The matrix is singular: a partition's scores add up to the pooled one.
     correlation = covariance / scales / scales[:, None] + 1e-10 * np.eye(len(scales))
     root = scales[:, None] * np.linalg.cholesky(correlation)
-    errors = root @ rng.standard_normal((len(root), draws))
+    errors = root @ noise
     rows = len(maps.matrix)
     mapped_d = slope * (maps.matrix @ maps.regression.instrument)[:, None]
     if len(root) > rows:

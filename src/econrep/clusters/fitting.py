@@ -1,17 +1,21 @@
-"""Searching for the covariance model with the highest restricted likelihood."""
+"""Searching for the covariance model with the highest restricted likelihood (equation 4.7)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from econrep.clusters.covariance import Covariance, RowCells
-from econrep.clusters.likelihood import Absorbed, Criterion, Likelihood
+from econrep.clusters.lattice import Axis, Point, descend
+from econrep.clusters.likelihood import Absorbed, Likelihood
 from econrep.core.errors import InputError
 
 # Time is searched as artanh of the correlation a typical gap apart, so that 0 can be reached.
-_PERSISTENCE = (0.0, 5.0)
+_PERSISTENCE = Axis(0.25, 0.0, 5.0)
+_NOISE = Axis(0.5, 0.0, 12.0)
+_RANGE_STEP = 0.5
 _LOG_NUGGET = (-14.0, 9.0)
 _SCAN = 5
 _LARGE = 2000
@@ -26,7 +30,7 @@ def time_range_of(layout: RowCells, persistence: float) -> float | None:
         return None
     if persistence <= 0:
         return 0.0
-    return float(-layout.usual_gap / np.log(np.tanh(persistence)))
+    return -layout.usual_gap / math.log(math.tanh(persistence))
 
 
 def fit_covariance(
@@ -42,127 +46,113 @@ def fit_covariance(
     """
     scale = np.sqrt(np.mean(residuals**2))
     likelihood = Likelihood(layout, basis, residuals[:, None] / scale, absorbed or Absorbed())
-    compares = try_nugget and not layout.has_nugget
-    # A comparison takes two searches, and on a large map each evaluation is dear. 1% is still far
-    # inside the sampling error.
-    search = _Search(likelihood, layout.has_nugget, rough=compares or layout.order > _LARGE)
-    _minimise(search)
-    if compares:
-        wider = _Search(likelihood, with_nugget=True, rough=True)
-        _minimise_with_nugget(wider, search.best)
-        if wider.lowest < search.lowest - _NUGGET_EVIDENCE:
-            search = wider
-    if search.best is None:
+    search = _Search(likelihood)
+    model = _compare_nugget(search) if try_nugget and not layout.has_nugget else _minimise(search)
+    if model is None:
         raise InputError(
             "These distances give no valid covariance matrix. Check them, or pass nugget=True."
         )
-    model, square = search.best, float(scale**2)
+    square = float(scale**2)
     return replace(model, variance=model.variance * square, nugget=model.nugget * square)
 
 
 class _Search:
-    """The criterion at (log range, [persistence], [log nugget]), remembering the best model."""
+    """The criterion as a function of the parameters. It remembers the best model of each kind.
 
-    def __init__(self, likelihood: Likelihood, with_nugget: bool, rough: bool) -> None:
-        self.likelihood, self.with_nugget, self.rough = likelihood, with_nugget, rough
-        self.layout = layout = likelihood.layout
-        self.diameter = float(layout.distances.max())
-        self.searches_time = len(layout.ticks) > 1 and (with_nugget or not layout.separable)
-        nearest = layout.nearest / self.diameter
-        spacing = np.median(nearest)
-        self.limits = np.log(max(nearest.min(), 1e-3 * spacing) / 20), np.log(100.0)
+    Ranges are logarithms of shares of the map's diameter, and nuggets shares of the variance.
+    """
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.layout, self._nobs = likelihood.layout, likelihood.nobs
+        self.is_panel = len(self.layout.ticks) > 1
+        nearest = self.layout.nearest / self.layout.diameter
+        self.spacing = float(np.median(nearest))
+        self.limits = math.log(max(nearest.min(), 1e-3 * self.spacing) / 20), math.log(100.0)
         # The criterion is flat at both extremes of the range, so a scan finds the valley first.
-        self.scan = np.linspace(np.log(min(spacing, 0.1) / 2), 0.0, _SCAN)
-        self.best: Covariance | None = None
-        self.lowest = _INVALID
-        self._latest: dict[Covariance, Criterion] = {}
+        self.scan = np.linspace(math.log(min(self.spacing, 0.1) / 2), 0.0, _SCAN).tolist()
+        self.plain: tuple[float, Covariance | None] = _INVALID, None
+        self.noisy = self.plain
+        self._factorised = lru_cache(maxsize=6)(likelihood.factorised)
 
-    def __call__(self, point: np.ndarray) -> float:
-        layout, point = self.layout, np.atleast_1d(point)
-        spatial_range = self.diameter * float(np.exp(point[0]))
-        time_range = time_range_of(layout, point[1]) if self.searches_time else None
-        nugget = float(np.exp(point[-1])) if self.with_nugget else 0.0
-        persists = self.with_nugget and self.searches_time and not layout.has_nugget
-        shape = Covariance(
-            1, spatial_range, None if layout.separable else time_range, nugget, persists
-        )
+    def __call__(self, log_range: float, persistence: float = 0.0, nugget: float = 0.0) -> float:
+        layout = self.layout
+        reach, time = layout.diameter * math.exp(log_range), time_range_of(layout, persistence)
+        persists = nugget > 0 and self.is_panel and not layout.has_nugget
+        shape = Covariance(1, reach, None if layout.separable else time, nugget, persists)
         try:
-            if shape not in self._latest:
-                recent = dict(list(self._latest.items())[-1:])
-                self._latest = recent | {shape: self.likelihood.factorised(shape)}
-            criterion = self._latest[shape]
-            if len(layout.ticks) > 1 and not self.searches_time:
-                time_range = self._best_time_range(criterion)
-            value, variance = (part.item() for part in criterion(time_range))
+            criterion, variance = self._factorised(shape)(time)
         except np.linalg.LinAlgError:
             # Distances that are not Euclidean may be valid only at short ranges: slope back there.
-            return min(self.lowest + self.likelihood.nobs * float(1 + np.exp(point[0])), _INVALID)
-        if value < self.lowest:
-            self.lowest = value
-            self.best = Covariance(variance, spatial_range, time_range, nugget * variance, persists)
+            lowest = min(self.plain[0], self.noisy[0])
+            return min(lowest + self._nobs * (1 + math.exp(log_range)), _INVALID)
+        value, scale = criterion.item(), variance.item()
+        if nugget and value < self.noisy[0]:
+            self.noisy = value, Covariance(scale, reach, time, nugget * scale, persists)
+        elif not nugget and value < self.plain[0]:
+            self.plain = value, Covariance(scale, reach, time)
         return value
 
-    def _best_time_range(self, criterion: Criterion) -> float | None:
-        from scipy.optimize import minimize_scalar
 
-        tolerance = 1e-3 if self.rough else 1e-7
-        found = minimize_scalar(
-            lambda s: criterion(time_range_of(self.layout, s))[0].item(),
-            bounds=_PERSISTENCE,
-            options={"xatol": tolerance},
-        )
-        return time_range_of(self.layout, found.x if found.x > 10 * tolerance else 0.0)
+def _compare_nugget(search: _Search) -> Covariance | None:
+    """Fit with and without a nugget, each to well inside its sampling error, and choose."""
+    low, high = (_RANGE_STEP * round(limit / _RANGE_STEP) for limit in search.limits)
+    reach = Axis(_RANGE_STEP, low, high)
+    time = [_PERSISTENCE] if search.is_panel else []
+    persistence = [0.5] if search.is_panel else []
+    scan = [reach.nearest(node) for node in search.scan]
+
+    def with_noise(point: Point) -> float:
+        # Against the field's own change between neighbours, the nugget hardly moves with the range.
+        change = -math.expm1(-search.spacing / math.exp(point[0]))
+        return search(*point[:-1], nugget=math.expm1(point[-1]) * change / 2)
+
+    first = scan[_walk_downhill(lambda i: search(scan[i], *persistence))]
+    node, vertex = descend(lambda point: search(*point), [(first, *persistence)], [reach, *time])
+    search(*vertex)
+    # Noise shortens the plain fit's range, so longer ones are tried as starts too.
+    starts = [(node[0], 0.5), (scan[2], 1.5), (scan[3], 2.5)]
+    starts_in_time = [(log_range, *node[1:], noise) for log_range, noise in starts]
+    node, vertex = descend(with_noise, starts_in_time, [reach, *time, _NOISE])
+    if node[-1]:
+        with_noise(vertex)
+    return (search.noisy if search.noisy[0] < search.plain[0] - _NUGGET_EVIDENCE else search.plain)[
+        1
+    ]
 
 
-def _minimise(search: _Search) -> None:
+def _minimise(search: _Search) -> Covariance | None:
+    """Fit the model that the layout asks for. On a large map each value is dear, and 1% will do."""
     from scipy.optimize import minimize, minimize_scalar
 
-    start, bounds = [], [search.limits]
-    if search.searches_time:
-        start, bounds = [0.5], [*bounds, _PERSISTENCE]
-    if search.with_nugget:
-        start, bounds = [*start, -1.0], [*bounds, _LOG_NUGGET]
-    best = _walk_downhill(lambda i: search(np.array([search.scan[i], *start])))
-    tolerance = 1e-2 if search.rough else 1e-4
-    if start:
-        options = {"initial_tr_radius": 0.4, "final_tr_radius": tolerance}
-        minimize(
-            search, [search.scan[best], *start], method="COBYQA", bounds=bounds, options=options
+    layout, limits = search.layout, search.limits
+    tolerance, finer = (1e-2, 1e-3) if layout.order > _LARGE else (1e-4, 1e-7)
+
+    def at_best_time(log_range: float) -> float:
+        if not search.is_panel:
+            return search(log_range)
+        best = minimize_scalar(
+            lambda s: search(log_range, s), bounds=_PERSISTENCE[1:], options={"xatol": finer}
         )
+        return search(log_range, 0.0) if best.x <= 10 * finer else best.fun
+
+    def jointly(point: np.ndarray) -> float:
+        nugget = math.exp(point[-1]) if layout.has_nugget else 0.0
+        return search(point[0], point[1] if search.is_panel else 0.0, nugget)
+
+    if layout.separable:
+        best = _walk_downhill(lambda i: at_best_time(search.scan[i]))
+        edges = [limits[0], *search.scan, limits[1]]
+        bracket = edges[best], edges[best + 2]
+        minimize_scalar(at_best_time, bounds=bracket, options={"xatol": tolerance})
     else:
-        edges = [search.limits[0], *search.scan, search.limits[1]]
-        minimize_scalar(search, bounds=(edges[best], edges[best + 2]), options={"xatol": tolerance})
-
-
-def _minimise_with_nugget(search: _Search, plain: Covariance | None) -> None:
-    """Noise shortens the `plain` fit's range, so longer ones are tried as starts too."""
-    from scipy.optimize import minimize
-
-    @cache
-    def criterion(*point: float) -> float:
-        # On a log scale the search would crawl towards no nugget; on this one it can arrive.
-        return search(np.array([*point[:-1], np.log(np.expm1(point[-1]) / 10)]))
-
-    def slope(point: np.ndarray) -> np.ndarray:
-        """SciPy's own differences cost as much as the criterion does on a small map."""
-        steps = np.where(point + 1e-5 > [top for _, top in bounds], -1e-5, 1e-5)
-        here = criterion(*point)
-        return np.array([criterion(*moved) - here for moved in point + np.diag(steps)]) / steps
-
-    persistence, starts = 0.5, [(search.scan[2], 1.5), (search.scan[3], 2.5)]
-    if plain:
-        starts.append((np.log(1.3 * plain.spatial_range / search.diameter), 0.4))
-        if plain.time_range:
-            correlation = np.exp(-search.layout.usual_gap / plain.time_range)
-            persistence = np.arctanh(min(correlation, 0.999))
-    time = [persistence] if search.searches_time else []
-    start = min(([reach, *time, share] for reach, share in starts), key=lambda x: criterion(*x))
-    bounds = [search.limits, *(_PERSISTENCE for _ in time), (1e-5, 11.0)]
-    # The search stops once a step gains under 0.01 in the log likelihood.
-    options = {"ftol": 0.01}
-    minimize(
-        lambda x: criterion(*x), start, method="SLSQP", jac=slope, bounds=bounds, options=options
-    )
+        start, bounds = ([0.5], [limits, _PERSISTENCE[1:]]) if search.is_panel else ([], [limits])
+        if layout.has_nugget:
+            start, bounds = [*start, -1.0], [*bounds, _LOG_NUGGET]
+        best = _walk_downhill(lambda i: jointly(np.array([search.scan[i], *start])))
+        options = {"initial_tr_radius": 0.4, "final_tr_radius": tolerance}
+        first = [search.scan[best], *start]
+        minimize(jointly, first, method="COBYQA", bounds=bounds, options=options)
+    return (search.noisy if layout.has_nugget else search.plain)[1]
 
 
 def _walk_downhill(height: Callable[[int], float]) -> int:

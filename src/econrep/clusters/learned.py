@@ -236,7 +236,8 @@ def _result(
     coordinates: pd.DataFrame | None,
     metric: str,
 ) -> LearnedClustersResult:
-    ks, errors = pd.Index(list(found.partitions), name="k"), found.model.errors
+    partitions, _, dropped = found.candidates
+    ks, errors = pd.Index(list(partitions), name="k"), found.model.errors
     rows = [
         test._asdict()
         | {"k": k, "alpha_hat": level, "reject": test.pvalue <= level, "calibrated_pvalue": pvalue}
@@ -248,7 +249,7 @@ def _result(
     facts = facts | {"Spatial range": f"{errors.spatial_range:.3g}"}
     if errors.nugget:
         facts["Nugget"] = f"{errors.nugget / (errors.nugget + errors.variance):.0%} of the variance"
-    labels = np.column_stack([partition.labels[place] for partition in found.partitions.values()])
+    labels = np.column_stack([partition.labels[place] for partition in partitions.values()])
     return LearnedClustersResult(
         target=problem.target,
         null=options.null,
@@ -261,8 +262,8 @@ def _result(
         _facts=problem.facts | facts | first_stage_facts(first_stage) | {"Row to report": "IM"},
         _table=pd.DataFrame(rows, pd.Index(list(found.choices), name="method")),
         partitions=pd.DataFrame(labels, problem.frame.index[problem.rows], ks),
-        costs=pd.Series([p.cost for p in found.partitions.values()], ks, name="cost"),
-        dropped=found.dropped,
+        costs=pd.Series([p.cost for p in partitions.values()], ks, name="cost"),
+        dropped=dropped,
         calibration=pd.DataFrame(
             [one for by_k in found.calibrations.values() for one in by_k],
             pd.MultiIndex.from_product([list(found.calibrations), ks], names=["method", "k"]),
@@ -277,13 +278,14 @@ def _result(
 
 def _notes(found: Findings, options: Options) -> list[str]:
     tests = {method: choice.test for method, choice in found.choices.items()}
+    dropped = found.candidates.dropped
     remedy = " max_clusters is what limits it: pass max_clusters={needed} or more."
     reading = "Compare calibrated_pvalue with the level, or pvalue with alpha_hat."
     notes = [
         *estimand_notes(tests, tests["CCE"].estimate),
         f"{reading} CCE's standard error is the jackknife's." if options.refine else reading,
-        *crs_notes(tests, found.choices["CRS"].k, options.alpha, "" if found.dropped else remedy),
-        *dropped_notes(found.dropped),
+        *crs_notes(tests, found.choices["CRS"].k, options.alpha, "" if dropped else remedy),
+        *dropped_notes(dropped),
     ]
     if found.approximate:
         notes.append(

@@ -6,16 +6,14 @@ is S⁻¹ with H projected out. The variance has a closed form and is profiled a
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from econrep.clusters.covariance import Covariance, RowCells
+from econrep.clusters.covariance import Covariance, RowCells, cholesky
 
 Criterion = Callable[[float | None], tuple[np.ndarray, np.ndarray]]
-_SMALL = 256
 
 
 class Absorbed(NamedTuple):
@@ -82,7 +80,7 @@ class Likelihood:
                 total += self._places * math.log(weight)
             left = gram[q, q:]
             if q:
-                lower = _cholesky(gram[:q, :q])
+                lower = cholesky(gram[:q, :q])
                 explained = _solve(lower, gram[:q, q:])
                 left = left - np.vecdot(explained.T, explained.T)
                 total += 2 * sum(map(math.log, lower.diagonal().tolist()))
@@ -94,30 +92,13 @@ class Likelihood:
     def _whiten(self, shape: Covariance) -> tuple[np.ndarray, float]:
         """The totals whitened along their first axis, and what that adds to log|S|."""
         order = self.layout.order
-        root = (_remembered_root if order <= _SMALL else _root)(self.layout, shape)
+        root, log_det = self.layout.root(shape)
         white = _solve(root, self._cells.reshape(order, -1))
-        log_det = 2 * np.log(root.diagonal()).sum()
         if self.absorbed.periods:
             ones = _solve(root, np.ones(order))
             white -= np.outer(ones / (ones @ ones), ones @ white)
             log_det += np.log(ones @ ones)
         return white.reshape(self._cells.shape), self._periods * log_det
-
-
-def _root(layout: RowCells, shape: Covariance) -> np.ndarray:
-    return _cholesky(layout.cell_matrix(shape).T, overwrite=True)
-
-
-# Every search on one layout starts from the same few shapes.
-_remembered_root = lru_cache(maxsize=64)(_root)
-
-
-def _cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray:
-    """LAPACK is called directly: on a small map, SciPy's checks cost as much as the work."""
-    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=overwrite)
-    if failed:
-        raise np.linalg.LinAlgError
-    return lower
 
 
 def _solve(lower: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -87,7 +87,8 @@ class ClusterMaps:
             first = self.cluster_rows(position)
             second = slice(first.stop, first.stop + k)
             if self.jackknife:
-                std_error = np.linalg.norm(mapped_y[second] / mapped_d[second] - estimate, axis=0)
+                moves = mapped_y[second] / mapped_d[second] - estimate
+                std_error = np.sqrt(np.einsum("gb,gb->b", moves, moves))
             else:
                 scores = mapped_y[second] - estimate * mapped_d[second]
                 std_error = self.regression.clustered_error(scores, mapped_d[0])

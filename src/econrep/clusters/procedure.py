@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ _LARGEST_EXACT = 1_500
 _MAX_PERIODS = 5_000
 _MAX_ENTRIES = 100_000_000
 _MAX_SWEPT = 10_000_000
+_SMALL_NOISE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -68,26 +70,38 @@ class Choice(NamedTuple):
     calibrated_pvalue: float
 
 
+class Candidates(NamedTuple):
+    """The partitions that can be estimated, their maps, and why the others cannot."""
+
+    partitions: dict[int, Partition]
+    maps: ClusterMaps
+    dropped: dict[int, str]
+
+
 class Findings(NamedTuple):
     """What the procedure found. `first_stage` has the F statistics of IM's clusters."""
 
     choices: dict[str, Choice]
     calibrations: dict[str, list[Calibration]]
-    partitions: dict[int, Partition]
-    dropped: dict[int, str]
+    candidates: Candidates
     model: WorkingModel
     first_stage: np.ndarray | None
     approximate: bool
 
 
-def run_procedure(problem: Problem, observed: Observed, options: Options) -> Findings:
+def run_procedure(
+    problem: Problem, observed: Observed, options: Options, candidates: Candidates | None = None
+) -> Findings:
+    """Section 4.4. The `candidates` ignore the outcome, so an earlier run's may be given."""
     approximate = _needs_approximation(problem, observed, options)
     ks = _candidate_ks(observed, options, approximate)
     _check_sizes(problem, observed, ks, options.draws, approximate)
     with _progress(options.progress and approximate) as advance:
-        found = learn_partitions(observed.places, ks, options.seed, approximate)
-        advance(0.15)
-        partitions, dropped, maps = _usable(problem, found, observed.place, options.refine)
+        if candidates is None:
+            found = learn_partitions(observed.places, ks, options.seed, approximate)
+            advance(0.15)
+            candidates = _usable(problem, found, observed.place, options.refine)
+        maps = candidates.maps
         advance(0.15)
         model = fit_working_model(
             problem,
@@ -108,15 +122,16 @@ def run_procedure(problem: Problem, observed: Observed, options: Options) -> Fin
         strength = (maps.matrix @ problem.d[:, 0]) ** 2 / np.diag(model.mapped)[len(maps.matrix) :]
         first_stage = strength[maps.cluster_rows(maps.ks.index(choices["IM"].k))]
         mention_weak_instrument(problem, strength[0], first_stage)
-    return Findings(choices, calibrations, partitions, dropped, model, first_stage, approximate)
+    return Findings(choices, calibrations, candidates, model, first_stage, approximate)
 
 
 def _choose(
     problem: Problem, maps: ClusterMaps, model: WorkingModel, options: Options
 ) -> tuple[dict[str, Choice], dict[str, list[Calibration]]]:
     """Calibrate every test on every partition, and apply each at its most powerful k."""
-    seed, rng = options.seed, np.random.default_rng(options.seed)
-    simulated = simulate_statistics(maps, model.mapped, options.draws, rng, model.slope)
+    seed, shape = options.seed, (len(model.mapped), options.draws)
+    noise = (_remembered_noise if shape[0] * shape[1] <= _SMALL_NOISE else _noise)(seed, shape)
+    simulated = simulate_statistics(maps, model.mapped, noise, model.slope)
     mapped_y, mapped_d = maps.matrix @ problem.y, maps.matrix @ problem.d
     if options.as_published:
         shifts = published_alternatives(len(problem.y))
@@ -135,6 +150,13 @@ def _choose(
         pvalue = calibrated_pvalue(simulated[best], method, test.pvalue, seed)
         choices[method] = Choice(test, maps.ks[best], level, pvalue)
     return choices, calibrations
+
+
+def _noise(seed: int, shape: tuple[int, int]) -> np.ndarray:
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+_remembered_noise = lru_cache(maxsize=4)(_noise)
 
 
 def _needs_approximation(problem: Problem, observed: Observed, options: Options) -> bool:
@@ -173,8 +195,7 @@ def _check_sizes(
 
 def _usable(
     problem: Problem, partitions: dict[int, Partition], place: np.ndarray, jackknife: bool
-) -> tuple[dict[int, Partition], dict[int, str], ClusterMaps]:
-    """The partitions that can be estimated, why the others cannot, and the maps of the first."""
+) -> Candidates:
     within, dropped = {}, {}
     for k, partition in partitions.items():
         try:
@@ -190,7 +211,7 @@ def _usable(
         )
     labels = [partitions[k].labels[place] for k in within]
     maps = ClusterMaps.of(problem.regression, labels, list(within.values()), jackknife)
-    return {k: partitions[k] for k in within}, dropped, maps
+    return Candidates({k: partitions[k] for k in within}, maps, dropped)
 
 
 @contextmanager

@@ -72,7 +72,11 @@ class Experiment:
         y, d = self.draw(rngs)
         maps = self.maps
         simulated = (
-            simulate_statistics(maps, mapped_covariance(maps.matrix, self.layout, fit), DRAWS, rng)
+            simulate_statistics(
+                maps,
+                mapped_covariance(maps.matrix, self.layout, fit),
+                rng.standard_normal((len(maps.matrix), DRAWS)),
+            )
             for (fit, _), rng in zip(self._fit_models(y, d), rngs, strict=True)
         )
         return _by_replication(self._learned_rows(y, d, simulated))

@@ -50,9 +50,9 @@ class Scpc:
         n = len(distances)
         longest, shortest = (range_for(distances, rho) for rho in (mean_correlation, 1e-5))
         ranges = longest / 1.2 ** np.arange(np.ceil(np.log(longest / shortest) / np.log(1.2)) + 1)
-        self._kernels = np.array([decay(distances, reach) for reach in ranges])
+        self._kernels = np.array([decay(distances, reach) for reach in ranges], np.float32)
         centring = np.eye(n) - 1 / n
-        leading = np.linalg.eigh(centring @ self._kernels[0] @ centring)[1][:, ::-1]
+        leading = np.linalg.eigh(centring @ decay(distances, longest) @ centring)[1][:, ::-1]
         columns = np.column_stack([np.full(n, n**-0.5), leading[:, :_MAX_COMPONENTS]])
         moments = self._moments(columns)
         qs = np.arange(1, columns.shape[1])
@@ -74,7 +74,7 @@ class Scpc:
         return _critical_value(self._moments(columns), self.critical_value)
 
     def _moments(self, columns: np.ndarray) -> np.ndarray:
-        return columns.T @ (self._kernels @ columns)
+        return columns.T @ (self._kernels @ columns.astype(np.float32))
 
 
 def _critical_value(moments: np.ndarray, least: float) -> float:

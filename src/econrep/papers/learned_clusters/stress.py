@@ -19,25 +19,32 @@ from econrep.replication.stress import Answer, Method, StressTest, World, interv
 from econrep.replication.study import Job
 
 DRAWS = 1000
+_OPTIONS = Options(draws=DRAWS)
 _NORMAL = float(ndtri(0.975))
 _REACHES = {"local": 0.01, "regional": 0.05, "broad": 0.25}
 
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """One data set, with what several methods share of its analysis."""
+    """One data set, with what several methods share of its analysis.
+
+    `twin` is an earlier one with the same regressors, whose work on them is reused.
+    """
 
     problem: Problem
     observed: Observed
     conley: Conley
     scpc: Scpc
+    twin: "_Sample | None"
 
     @cached_property
     def learned(self) -> tuple[Findings | InputError, list[str]]:
         """What the default call runs once it has read its formula, and the warnings."""
+        earlier = self.twin and self.twin.learned[0]
+        candidates = earlier.candidates if isinstance(earlier, Findings) else None
         with listening(silent=True) as heard:
             try:
-                return run_procedure(self.problem, self.observed, Options(draws=DRAWS)), heard
+                return run_procedure(self.problem, self.observed, _OPTIONS, candidates), heard
             except InputError as refusal:
                 return refusal, heard
 
@@ -46,6 +53,12 @@ class _Sample:
         """The pooled estimate, and each place's score."""
         regression, y, d = self.problem.regression, self.problem.y, self.problem.d
         return regression.estimate(y, d).item(), place_scores(regression, y, d, self.observed.place)
+
+    @cached_property
+    def scpc_critical_value(self) -> float:
+        if self.twin:
+            return self.twin.scpc_critical_value
+        return self.scpc.conditional_critical_value(self.problem.regression, self.observed.place)
 
 
 def _learned(method: str, sample: _Sample) -> Answer:
@@ -73,10 +86,8 @@ def _conley(sample: _Sample) -> Answer:
 
 
 def _conditional_scpc(sample: _Sample) -> Answer:
-    critical = sample.scpc.conditional_critical_value(
-        sample.problem.regression, sample.observed.place
-    )
-    return _around_pooled(sample, critical * sample.scpc.std_error(sample.pooled[1]))
+    error = sample.scpc.std_error(sample.pooled[1])
+    return _around_pooled(sample, sample.scpc_critical_value * error)
 
 
 def source_of(world: World, afghan: Map | None) -> worlds.Source:
@@ -92,8 +103,18 @@ def _samples(world: World, job: Job) -> Iterator[_Sample]:
     source = source_of(world, job.inputs)
     distances = source.observed.places.distances
     conley, scpc = Conley(distances), Scpc(distances)
+    # The paper's design fixes its regressors, and there are only so many policies to invent.
+    by_target: dict[bytes, _Sample] = {}
     for replication in range(job.replications):
-        yield _Sample(source.draw(job.rng(replication)).problem, source.observed, conley, scpc)
+        draw = source.draw(job.rng(replication))
+        twin = by_target.get(draw.d.tobytes())
+        if twin and np.array_equal(twin.problem.y[:, 0], draw.y):
+            yield twin
+            continue
+        sample = _Sample(draw.problem, source.observed, conley, scpc, twin)
+        if world.settings["kind"] == "paper" or world.settings.get("adjacent"):
+            by_target.setdefault(draw.d.tobytes(), sample)
+        yield sample
 
 
 def _paper(places: str, errors: str, seed: int) -> dict[str, object]:
