@@ -9,24 +9,20 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer, check_number
-from econrep.core.errors import InputError, listening, noting, warn
-from econrep.filtering.doubts import doubt_regressors, doubt_selection, selects_too_many
-from econrep.filtering.lasso import Lasso, cross_validate, moran_lasso, moran_penalty
-from econrep.filtering.moran import Moran, residual_moran
-from econrep.filtering.problem import Rotated, Sample, read_sample, rotate
+from econrep.core.errors import InputError, listening, noting
+from econrep.filtering.doubts import doubt_selection
+from econrep.filtering.lasso import Lasso, cross_validate
+from econrep.filtering.problem import Rotated, Sample, read_sample
 from econrep.filtering.regression import (
     COV_TYPES,
     correlation,
-    invariant_regression,
-    partial_regression,
     post_selection,
-    residual_sd,
 )
 from econrep.filtering.results import FilterResult, MoranResult
-from econrep.filtering.spectrum import irregular, orthonormal, spans
+from econrep.filtering.selection import fit_mi_lasso, ols_moran, prepare
+from econrep.filtering.spectrum import irregular
 from econrep.filtering.stepwise import select_stepwise
 
-_CLEAR_Z = 3.0
 _AFTER_SELECTION = "The standard errors ignore the selection, and tend to be too small."
 _UNITS = {
     False: "The paper's penalty depends on the units of the outcome.",
@@ -116,35 +112,13 @@ def mi_lasso(
     check_choice("scale_outcome", scale_outcome, (False, True))
     check_choice("cov_type", cov_type, COV_TYPES)
     sample = read_sample(formula, data, weights, ids)
-    return fit_mi_lasso(sample, weights, exponent, cov_type, scale_outcome)
-
-
-def fit_mi_lasso(
-    sample: Sample,
-    weights: Any,
-    exponent: float = 2.0,
-    cov_type: str = "HC1",
-    scale_outcome: bool = False,
-) -> FilterResult:
-    """All that `mi_lasso` does once its input is read."""
     with listening() as doubts:
-        rotated, z = _prepare(sample, weights)
-        x, y, ones = rotated.x, rotated.y, rotated.ones
-        penalty = moran_penalty(z, exponent)
-        lasso = moran_lasso(x, y, ones, penalty * (residual_sd(x, y) if scale_outcome else 1.0))
-        if selects_too_many(len(lasso.selected), len(y)):
-            remedies = _ways_to_select_fewer(rotated, z, penalty, len(lasso.selected))
-            doubt_selection(len(lasso.selected), len(y), remedies)
-        elif abs(z) > _CLEAR_Z and not len(lasso.selected):
-            _doubt_units(rotated, z, penalty)
+        found = fit_mi_lasso(sample, weights, exponent, cov_type, scale_outcome)
+    rotated, z, penalty, lasso, fit = found
     post = _after_selection("Post-Mi-Lasso", sample, rotated, z, lasso.selected, cov_type)
     post = replace(
         post, penalty=penalty, naive_params=_naive(sample, lasso), notes=(*doubts, *post.notes)
     )
-    if spans(x, ones):
-        fit = invariant_regression(x, y, ones, lasso.gamma, cov_type, rotated.vectors)
-    else:
-        fit = partial_regression(x, y, lasso.gamma, cov_type, rotated.vectors)
     notes = [*sample.filter_notes, _UNITS[scale_outcome], _INTERVALS]
     if not len(lasso.selected):
         notes[-1] = "No eigenvector was selected, so this is OLS."
@@ -160,29 +134,6 @@ def fit_mi_lasso(
         _title="Moran's I Lasso",
         notes=tuple(notes),
     )
-
-
-def _ways_to_select_fewer(rotated: Rotated, z: float, penalty: float, selected: int) -> list[str]:
-    remedies = ["a smaller exponent"] if abs(z) > 1 else []
-    if (scaled := _selected_if_scaled(rotated, penalty)) < selected:
-        remedies.append(f"scale_outcome=True, which selects {scaled:,}")
-    return remedies
-
-
-def _doubt_units(rotated: Rotated, z: float, penalty: float) -> None:
-    """In small units, such as those of most logs, the penalty is too large to filter anything."""
-    if scaled := _selected_if_scaled(rotated, penalty):
-        option = f", or scale_outcome=True, which selects {scaled:,}"
-        warn(
-            f"The residuals are spatially correlated (Z = {z:.1f}), but in these units of the "
-            "outcome no eigenvector was selected, so this is OLS. Use local_slope"
-            f"{'' if selects_too_many(scaled, len(rotated.y)) else option}."
-        )
-
-
-def _selected_if_scaled(rotated: Rotated, penalty: float) -> int:
-    scaled_penalty = penalty * residual_sd(rotated.x, rotated.y)
-    return len(moran_lasso(rotated.x, rotated.y, rotated.ones, scaled_penalty).selected)
 
 
 @noting
@@ -227,7 +178,7 @@ def cv_lasso(
     check_integer("seed", seed)
     check_choice("cov_type", cov_type, COV_TYPES)
     sample = read_sample(formula, data, weights, ids)
-    rotated, z = _prepare(sample, weights)
+    rotated, z = prepare(sample, weights)
     n, k = rotated.x.shape
     if folds > n or n - math.ceil(n / folds) < k + 2:
         raise InputError(f"Too few rows: {n} cannot fill folds={folds} and leave enough to fit.")
@@ -276,7 +227,7 @@ def stepwise_z(
     check_number("tolerance", tolerance, above=0)
     check_choice("cov_type", cov_type, COV_TYPES)
     sample = read_sample(formula, data, weights, ids)
-    rotated, z = _prepare(sample, weights)
+    rotated, z = prepare(sample, weights)
     selected = select_stepwise(rotated.values, rotated.x, rotated.y, tolerance)
     doubt_selection(len(selected), len(rotated.y), ["a larger tolerance"])
     return _after_selection("Stepwise filter", sample, rotated, z, selected, cov_type)
@@ -299,7 +250,7 @@ def moran_test(
     18.72
     """
     sample = read_sample(formula, data, weights, ids)
-    moran = _moran(sample)
+    moran = ols_moran(sample)
     n = len(sample.index)
     usual_scale = n / float(abs(sample.weights).sum())
     return MoranResult(
@@ -312,27 +263,6 @@ def moran_test(
         n_dropped=sample.design.n_dropped,
         notes=sample.filter_notes,
     )
-
-
-def _prepare(sample: Sample, weights: Any) -> tuple[Rotated, float]:
-    design = sample.design
-    if not design.terms:
-        raise InputError(f"The formula {sample.formula!r} has no regressor, not even a constant.")
-    z = float(_moran(sample).z)
-    rotated = rotate(sample, weights)
-    doubt_regressors(sample.weights, design.x, design.terms)
-    return rotated, z
-
-
-def _moran(sample: Sample) -> Moran:
-    y = sample.design.y
-    moran = residual_moran(sample.weights, orthonormal(sample.design.x), y / np.abs(y).max())
-    if math.isnan(moran.z):
-        raise InputError(
-            "Moran's I cannot vary under these weights and regressors, as when every place "
-            "neighbours every other, or every other in a group that has its own dummy."
-        )
-    return moran
 
 
 def _after_selection(

@@ -29,13 +29,12 @@ class Lasso(NamedTuple):
 class _Problems:
     """Huber regressions of one outcome on several sets of columns, each kept warm."""
 
-    def __init__(self, columns: np.ndarray, y: np.ndarray) -> None:
+    def __init__(self, columns: np.ndarray, grams: np.ndarray, y: np.ndarray) -> None:
         from econrep.filtering.huber import solve_folds
 
         count, p, n = columns.shape
         self._solve = solve_folds
-        self.columns = np.ascontiguousarray(columns)
-        self.grams = self.columns @ self.columns.transpose(0, 2, 1)
+        self.columns, self.grams = np.ascontiguousarray(columns), grams
         self.factors = np.zeros_like(self.grams)
         self.coefficients = np.zeros((count, p))
         self.residuals = np.tile(y, (count, 1))
@@ -55,7 +54,7 @@ def solve_lasso(x: np.ndarray, y: np.ndarray, thresholds: np.ndarray) -> Lasso:
     residual = y - basis @ fitted
     unit = np.abs(residual).max()
     limits = _usable(thresholds / unit, basis)
-    problem = _Problems(basis.T[None], residual / unit)
+    problem = _Problems(basis.T[None], np.eye(x.shape[1])[None], residual / unit)
     problem.solve(limits)
     residual = problem.residuals[0]
     beta = np.linalg.solve(triangle, fitted + unit * problem.coefficients[0])
@@ -102,7 +101,7 @@ def cross_validate(
     unit = np.abs(residual).max()
     sizes = np.bincount(fold)
 
-    folds = _Problems(_with_dummies(basis, vectors, fold), residual / unit)
+    folds = _Problems(*_with_dummies(basis, vectors, fold), residual / unit)
     folds.solve(np.full(n, np.inf))
     spread[redundant(basis)] = np.inf
     largest = (np.abs(folds.residuals).max(axis=0) / spread)[spread > 1e-10].max()
@@ -112,8 +111,9 @@ def cross_validate(
     def loss(share: float) -> float:
         limits = np.maximum(share * largest * spread, _SMALLEST_THRESHOLD)
         folds.solve(limits)
-        variance = np.maximum(leverage(folds.clipped) / trained, _SMALLEST_THRESHOLD**2)
-        return float((sizes * np.log(variance) + leverage(errors) / variance).sum())
+        squares = np.vecdot(folds.clipped, folds.clipped)
+        variance = np.maximum(squares / trained, _SMALLEST_THRESHOLD**2)
+        return float(sizes @ np.log(variance) + (np.vecdot(errors, errors) / variance).sum())
 
     # In about one search of 2,000, the loss's last bit decides which local optimum is found.
     share = minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 2**-15}).x
@@ -121,8 +121,10 @@ def cross_validate(
     return penalty, solve_lasso(x, y, penalty * spread)
 
 
-def _with_dummies(basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray) -> np.ndarray:
-    """Each fold's columns, padded with zeros.
+def _with_dummies(
+    basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each fold's columns, padded with zeros, and the lower triangle of their Gram matrix.
 
     Holding a row out is giving it a dummy, whose coefficient is then its prediction error.
     """
@@ -135,8 +137,11 @@ def _with_dummies(basis: np.ndarray, vectors: np.ndarray, fold: np.ndarray) -> n
     source[folds, slots] = rows
     columns = vectors[source]
     columns[:, :k] = basis.T
-    columns[np.arange(width) >= k + sizes[:, None]] = 0
-    return columns
+    used = np.arange(width) < k + sizes[:, None]
+    columns[~used] = 0
+    grams = np.eye(width) * used[:, None]  # the dummies are orthonormal, and so is the basis
+    grams[:, k:, :k] = columns[:, k:] @ basis
+    return columns, grams
 
 
 def _usable(thresholds: np.ndarray, basis: np.ndarray) -> np.ndarray:

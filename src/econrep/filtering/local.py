@@ -125,29 +125,31 @@ def _whiten(graph: Neighbours, data: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """Find the quadratic in P that makes the last column's residuals white, and apply it."""
     once = graph.average @ data
     averages = np.array([data, _centred(once), _centred(graph.average @ once)])
-    white = data
+    white, whitening = data, np.array([1.0, 0.0, 0.0])
     for _ in range(2):
         slopes = np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
         residuals = averages @ np.append(-slopes, 1)
         products = residuals @ residuals.T
         if products[0, 0] <= 1e-24 * (data[:, -1] @ data[:, -1]):
             raise InputError("The regressors and their spatial lags fit the outcome exactly.")
-        whitening = _likeliest_filter(graph, len(data) * products / products[0, 0])
-        white = np.tensordot(whitening, averages, 1)
+        whitening = _likeliest_filter(graph, products, whitening)
+        white = (whitening @ averages.reshape(3, -1)).reshape(data.shape)
     return whitening, white
 
 
-def _likeliest_filter(graph: Neighbours, products: np.ndarray) -> np.ndarray:
+def _likeliest_filter(graph: Neighbours, products: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Minimise a'Ca / 2 - sum(w log h(g)) over the coefficients a of h, by Newton's method."""
     powers = np.vander(graph.nodes, increasing=True)
-    a = np.array([1.0, 0.0, 0.0])
+    # The scale of C does not matter, so it is chosen to be the one that suits the start.
+    a, products = start.copy(), products * (graph.node_weights.sum() / (start @ products @ start))
     for _ in range(100):
         relative = powers / (powers @ a)[:, None]
         weighted = relative.T * graph.node_weights
-        step = np.linalg.solve(products + weighted @ relative, weighted.sum(axis=1) - products @ a)
-        change = relative @ step
-        a += step * _LONGEST_CUT / max(-change.min(), _LONGEST_CUT)
-        if np.abs(change).max() < 1e-7:  # convergence is quadratic, so this step was the last
+        hessian = products + weighted @ relative
+        step = linalg.lapack.dgesv(hessian, graph.node_weights @ relative - products @ a)[2]
+        change = (relative @ step).tolist()
+        a += step * (_LONGEST_CUT / max(-min(change), _LONGEST_CUT))
+        if max(map(abs, change)) < 1e-7:  # convergence is quadratic, so this step was the last
             return a / a[0]
     raise InputError(
         "The residuals follow from the neighbours' exactly, so they cannot be whitened. Check that "

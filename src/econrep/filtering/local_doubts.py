@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
 from scipy.special import chdtrc, ndtri
 
 from econrep.core.errors import InputError, warn
@@ -83,15 +82,15 @@ def _doubt_errors(
     """Whitening cannot remove a shock that stops at a border. White regressors do not mind."""
     if not exposed.any():
         return
-    links = sparse.triu(-graph.contrast, 1, format="coo")
-    equal = np.array([links.data @ (v[links.row] == v[links.col]) for v in x.T]) / links.sum()
+    links = graph.pairs
+    equal = np.array([links.data @ (v[links.row] == v[links.col]) for v in x.T]) / links.data.sum()
     if (regional := exposed & (equal > 0.5)).any():
         warn(
             f"Equal between most neighbours, as if set by region: {named(terms, regional)}. If the "
             "regions also have shocks of their own, such a slope's interval is far too short: "
             "use clusters.cluster_tests with the regions. It may still serve as a control."
         )
-    added, z = _dependence(links, fit.scores / fit.se[:, None])
+    added, z = _dependence(graph, fit.scores / fit.se[:, None])
     dependent = (added > _ADDED_VARIANCE) & (z > -ndtri(_SCORE_LEVEL / exposed.sum()))
     if (short := exposed & ~regional & dependent).any():
         warn(
@@ -101,11 +100,9 @@ def _doubt_errors(
         )
 
 
-def _dependence(links: sparse.coo_array, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _dependence(graph: Neighbours, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What neighbours' products would add to a variance of 1, and their z statistic."""
-    strongest = (links + links.T).max(axis=1).toarray().ravel()
-    closeness = links.data / np.sqrt(strongest[links.row] * strongest[links.col])
-    products = (closeness * row[links.row] * row[links.col] for row in scores)
+    products = (graph.closeness * row[graph.pairs.row] * row[graph.pairs.col] for row in scores)
     sums, lengths = np.array([(row.sum(), np.linalg.norm(row)) for row in products]).T
     return 2 * sums, sums / lengths
 

@@ -22,6 +22,8 @@ class Neighbours(NamedTuple):
     average : P, which takes the mean over a place's neighbours. An island is its own.
     other_lag : W row-standardised or, if it is that already, binary. None if all three are one.
     contrast : K, for which v'Kv sums the squared differences between neighbours.
+    pairs : each pair of neighbours once, with its weight in that sum.
+    closeness : each pair's weight, relative to the strongest links of its two places.
     nodes, node_weights : a sum over P's eigenvalues is nearly a weighted sum over these.
     """
 
@@ -30,6 +32,8 @@ class Neighbours(NamedTuple):
     average: sparse.csr_array
     other_lag: sparse.csr_array | None
     contrast: sparse.csr_array
+    pairs: sparse.coo_array
+    closeness: np.ndarray
     nodes: np.ndarray
     node_weights: np.ndarray
 
@@ -45,6 +49,8 @@ def read_neighbours(weights: sparse.csr_array) -> Neighbours:
     average = sparse.csr_array(sparse.diags_array(1 / degree) @ links)
     both_ways = (average + average.T) / 2
     contrast = sparse.csr_array(sparse.diags_array(both_ways.sum(axis=1)) - both_ways)
+    pairs = sparse.triu(both_ways, 1, format="coo")
+    strongest = (pairs + pairs.T).max(axis=1).toarray().ravel()
     root = sparse.diags_array(degree**-0.5)
     traces = _traces(sparse.csr_array(root @ links @ root))
     nodes, node_weights = _radau_rule(traces)
@@ -60,6 +66,8 @@ def read_neighbours(weights: sparse.csr_array) -> Neighbours:
         average=average,
         other_lag=other if abs(other - lag).max() > 1e-9 else None,
         contrast=contrast,
+        pairs=pairs,
+        closeness=pairs.data / np.sqrt(strongest[pairs.row] * strongest[pairs.col]),
         nodes=nodes,
         node_weights=node_weights,
     )

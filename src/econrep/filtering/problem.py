@@ -156,14 +156,13 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
 def rotate(sample: Sample, weights: Any) -> Rotated:
     n = len(sample.places)
     check_size(n, MAX_OBSERVATIONS, "observations")
-    if isinstance(weights, Eigenbasis) and len(weights.values) == n:
-        values, rows = weights.values, sample.places
-        vectors = weights._vectors.copy("K") if tied_blocks(values) else weights._vectors
-    else:
-        values, vectors = decompose(sample.weights)
-        rows = np.arange(n)
+    shared = isinstance(weights, Eigenbasis) and len(weights.values) == n
+    values, vectors = (weights.values, weights._vectors) if shared else decompose(sample.weights)
+    rows = sample.places if shared else np.arange(n)
     design, order = sample.design, np.argsort(rows)
-    settle_ties(values, vectors, sample.rank[order])
+    if tied_blocks(values):
+        vectors = vectors.copy("K") if shared else vectors
+        settle_ties(values, vectors, sample.rank[order])
     return Rotated(values, vectors, rows, *rotated_data(vectors, design.x[order], design.y[order]))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from econrep.core.checks import check_integer
 from econrep.core.design import INTERCEPT
 from econrep.core.errors import InputError, noting
-from econrep.filtering.local import fit_local
+from econrep.filtering.local import LocalFit, fit_local
 from econrep.filtering.local_doubts import doubt_local_slope
 from econrep.filtering.neighbours import Neighbours, read_neighbours
 from econrep.filtering.problem import Sample, read_sample
@@ -99,18 +99,8 @@ def local_slope(
     if lags % 2:
         raise InputError(f"lags must be even, such as 0, 2 or 4, and not {lags}.")
     sample = read_sample(formula, data, weights, ids)
-    return fit_sample(sample, read_neighbours(sample.directed), int(lags))
-
-
-def fit_sample(sample: Sample, graph: Neighbours, lags: int = 2) -> LocalSlopeResult:
-    """All that `local_slope` does once its input is read."""
+    terms, fit = fit_sample(sample, read_neighbours(sample.directed), int(lags))
     design = sample.design
-    terms = [term for term in design.terms if term != INTERCEPT]
-    if not terms:
-        raise InputError(f"The formula {sample.formula!r} has no regressor, so there is no slope.")
-    x = design.x[:, np.array(design.terms) != INTERCEPT]
-    fit = fit_local(graph, x, design.y, lags, terms)
-    doubt_local_slope(fit, sample, graph, x, terms, lags)
     index = pd.Index(terms)
     diagonal = ["The weights' diagonal was ignored."] if sample.directed.diagonal().any() else []
     return LocalSlopeResult(
@@ -125,6 +115,18 @@ def fit_sample(sample: Sample, graph: Neighbours, lags: int = 2) -> LocalSlopeRe
         _correlation=correlation(fit.scores),
         df=pd.Series(fit.df, index, name="df"),
         local_share=pd.Series(fit.local_share, index, name="local_share"),
-        lags=lags,
+        lags=int(lags),
         notes=(*diagonal, *sample.notes, *_NOTES),
     )
+
+
+def fit_sample(sample: Sample, graph: Neighbours, lags: int = 2) -> tuple[list[str], LocalFit]:
+    """The terms that have a slope, and their fit, with every warning of `local_slope`."""
+    design = sample.design
+    terms = [term for term in design.terms if term != INTERCEPT]
+    if not terms:
+        raise InputError(f"The formula {sample.formula!r} has no regressor, so there is no slope.")
+    x = design.x[:, np.array(design.terms) != INTERCEPT]
+    fit = fit_local(graph, x, design.y, lags, terms)
+    doubt_local_slope(fit, sample, graph, x, terms, lags)
+    return terms, fit

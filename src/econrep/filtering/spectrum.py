@@ -4,7 +4,6 @@ The numerical layer works on *rotated* data, E'y and E'X. There the weights are 
 putting eigenvector j into a regression is the same as deleting row j.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,9 @@ def decompose(weights: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def tied_blocks(values: np.ndarray) -> list[slice]:
-    breaks = np.flatnonzero(-np.diff(values) > _TIE * np.abs(values).max()) + 1
-    return [slice(a, b) for a, b in pairwise([0, *breaks, len(values)]) if b - a > 1]
+    tied = values[:-1] - values[1:] <= _TIE * np.abs(values).max()
+    edges = np.flatnonzero(np.diff(tied, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(first, last + 1) for first, last in edges.tolist()]
 
 
 def settle_ties(values: np.ndarray, vectors: np.ndarray, rank: np.ndarray) -> None:

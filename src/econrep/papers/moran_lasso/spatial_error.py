@@ -1,7 +1,10 @@
 """The stress test's rival: y = X b + u with u = rho W u + e, by maximum likelihood."""
 
+import math
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotrf
 from scipy.optimize import minimize_scalar
 
 
@@ -13,15 +16,15 @@ def spatial_error_model(
     lagged = weights @ data
     own, mixed, neighbours = data.T @ data, data.T @ lagged, lagged.T @ lagged
 
-    def regress(rho: float) -> tuple[np.ndarray, np.ndarray, float]:
-        products = own - rho * (mixed + mixed.T) + rho**2 * neighbours
-        inverse = np.linalg.inv(products[:-1, :-1])
-        beta = inverse @ products[:-1, -1]
-        return beta, inverse, (products[-1, -1] - beta @ products[:-1, -1]) / len(y)
+    def products(rho: float) -> np.ndarray:
+        return own - rho * (mixed + mixed.T) + rho**2 * neighbours
 
     def loss(rho: float) -> float:
-        return len(y) / 2 * np.log(regress(rho)[2]) - np.log1p(-rho * eigenvalues).sum()
+        # Cholesky's last pivot is the root of the residual sum of squares.
+        pivot = dpotrf(products(rho))[0][-1, -1]
+        return len(y) * math.log(pivot) - np.log1p(-rho * eigenvalues).sum()
 
-    rho = minimize_scalar(loss, bounds=(-1, 1), method="bounded", options={"xatol": 1e-6}).x
-    beta, inverse, variance = regress(rho)
-    return beta, np.sqrt(variance * inverse.diagonal())
+    best = products(minimize_scalar(loss, bounds=(-1, 1), options={"xatol": 1e-6}).x)
+    inverse = np.linalg.inv(best[:-1, :-1])
+    beta = inverse @ best[:-1, -1]
+    return beta, np.sqrt((best[-1, -1] - beta @ best[:-1, -1]) / len(y) * inverse.diagonal())

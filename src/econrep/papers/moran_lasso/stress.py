@@ -13,9 +13,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from econrep.filtering import Eigenbasis, eigenbasis
-from econrep.filtering.estimators import fit_mi_lasso
 from econrep.filtering.neighbours import Neighbours, read_neighbours
 from econrep.filtering.problem import Sample, read_sample
+from econrep.filtering.selection import fit_mi_lasso
 from econrep.filtering.slope import fit_sample
 from econrep.papers.moran_lasso.simulation import SLOPE, STRENGTHS, THREE_LAGS
 from econrep.papers.moran_lasso.spatial_error import spatial_error_model
@@ -77,13 +77,13 @@ def _answer(estimate: float, error: float, df: float) -> Answer:
 
 
 def _mi_lasso(case: Case) -> Answer:
-    fit = fit_mi_lasso(case.sample, case.basis)
-    return _answer(fit.params["x"], fit.bse["x"], fit.df_resid)
+    fit = fit_mi_lasso(case.sample, case.basis).regression
+    return _answer(fit.beta[1], fit.se[1], fit.df)
 
 
 def _local_slope(case: Case) -> Answer:
-    fit = fit_sample(case.sample, case.graph)
-    return _answer(fit.params["x"], fit.bse["x"], fit.df["x"])
+    fit = fit_sample(case.sample, case.graph)[1]
+    return _answer(fit.beta[0], fit.se[0], fit.df[0])
 
 
 def _ols(case: Case) -> Answer:
