@@ -1,5 +1,7 @@
 """The stress test: that it runs the public call, that its rivals are right, and what it found."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,8 @@ from econrep.clusters.problem import read_problem
 from econrep.clusters.procedure import Options, run_procedure
 from econrep.papers.learned_clusters import stress
 from econrep.papers.learned_clusters.rivals import Conley, Scpc, place_scores
+from econrep.replication.stress import _observe
+from econrep.replication.study import Job
 from econrep.stored import stress_table
 
 WORLDS = {world.name: world for world in stress.WORLDS}
@@ -35,6 +39,20 @@ def test_the_stress_test_runs_what_the_public_call_runs(name):
     found = run_procedure(draw.problem, source.observed, Options(draws=stress.DRAWS))
     inner = [choice.test for choice in found.choices.values()]
     np.testing.assert_allclose(public.tidy().iloc[:, :5], inner, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["the paper's design", "policy in 12 neighbours"])
+def test_work_shared_between_samples_changes_no_answer(name):
+    job = Job({}, seed=1, replications=40)
+    source, samples = stress.source_of(WORLDS[name], None), list(stress._samples(WORLDS[name], job))
+    shared = [r for r, sample in enumerate(samples) if sample.twin or sample in samples[:r]]
+    assert shared
+    for r in shared[:3]:
+        alone = replace(samples[r], problem=source.draw(job.rng(r)).problem, twin=None)
+        for method in stress.STRESS.methods:
+            assert _observe(method, samples[r]) == pytest.approx(
+                _observe(method, alone), nan_ok=True
+            )
 
 
 @pytest.mark.parametrize(

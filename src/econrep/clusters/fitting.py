@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,11 @@ def fit_covariance(
     return replace(model, variance=model.variance * square, nugget=model.nugget * square)
 
 
+class _Best(NamedTuple):
+    value: float = _INVALID
+    model: Covariance | None = None
+
+
 class _Search:
     """The criterion as a function of the parameters. It remembers the best model of each kind.
 
@@ -70,8 +76,7 @@ class _Search:
         self.limits = math.log(max(nearest.min(), 1e-3 * self.spacing) / 20), math.log(100.0)
         # The criterion is flat at both extremes of the range, so a scan finds the valley first.
         self.scan = np.linspace(math.log(min(self.spacing, 0.1) / 2), 0.0, _SCAN).tolist()
-        self.plain: tuple[float, Covariance | None] = _INVALID, None
-        self.noisy = self.plain
+        self.plain = self.noisy = _Best()
         self._factorised = lru_cache(maxsize=6)(likelihood.factorised)
 
     def __call__(self, log_range: float, persistence: float = 0.0, nugget: float = 0.0) -> float:
@@ -80,16 +85,17 @@ class _Search:
         persists = nugget > 0 and self.is_panel and not layout.has_nugget
         shape = Covariance(1, reach, None if layout.separable else time, nugget, persists)
         try:
-            criterion, variance = self._factorised(shape)(time)
+            value, scale = (part.item() for part in self._factorised(shape)(time))
         except np.linalg.LinAlgError:
+            value = scale = math.nan
+        if not math.isfinite(value):
             # Distances that are not Euclidean may be valid only at short ranges: slope back there.
-            lowest = min(self.plain[0], self.noisy[0])
+            lowest = min(self.plain.value, self.noisy.value)
             return min(lowest + self._nobs * (1 + math.exp(log_range)), _INVALID)
-        value, scale = criterion.item(), variance.item()
-        if nugget and value < self.noisy[0]:
-            self.noisy = value, Covariance(scale, reach, time, nugget * scale, persists)
-        elif not nugget and value < self.plain[0]:
-            self.plain = value, Covariance(scale, reach, time)
+        if nugget and value < self.noisy.value:
+            self.noisy = _Best(value, Covariance(scale, reach, time, nugget * scale, persists))
+        elif not nugget and value < self.plain.value:
+            self.plain = _Best(value, Covariance(scale, reach, time))
         return value
 
 
@@ -104,7 +110,7 @@ def _compare_nugget(search: _Search) -> Covariance | None:
     def with_noise(point: Point) -> float:
         # Against the field's own change between neighbours, the nugget hardly moves with the range.
         change = -math.expm1(-search.spacing / math.exp(point[0]))
-        return search(*point[:-1], nugget=math.expm1(point[-1]) * change / 2)
+        return search(point[0], point[1] if time else 0.0, math.expm1(point[-1]) * change / 2)
 
     first = scan[_walk_downhill(lambda i: search(scan[i], *persistence))]
     node, vertex = descend(lambda point: search(*point), [(first, *persistence)], [reach, *time])
@@ -115,9 +121,8 @@ def _compare_nugget(search: _Search) -> Covariance | None:
     node, vertex = descend(with_noise, starts_in_time, [reach, *time, _NOISE])
     if node[-1]:
         with_noise(vertex)
-    return (search.noisy if search.noisy[0] < search.plain[0] - _NUGGET_EVIDENCE else search.plain)[
-        1
-    ]
+    asked_for = search.noisy.value < search.plain.value - _NUGGET_EVIDENCE
+    return search.noisy.model if asked_for else search.plain.model
 
 
 def _minimise(search: _Search) -> Covariance | None:
@@ -152,7 +157,7 @@ def _minimise(search: _Search) -> Covariance | None:
         options = {"initial_tr_radius": 0.4, "final_tr_radius": tolerance}
         first = [search.scan[best], *start]
         minimize(jointly, first, method="COBYQA", bounds=bounds, options=options)
-    return (search.noisy if layout.has_nugget else search.plain)[1]
+    return search.noisy.model if layout.has_nugget else search.plain.model
 
 
 def _walk_downhill(height: Callable[[int], float]) -> int:

@@ -7,6 +7,7 @@ points and can share them, and no processor's rounding sends the search along an
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import combinations
+from operator import mul
 from typing import NamedTuple
 
 Point = tuple[float, ...]
@@ -86,8 +87,8 @@ def _vertex(
     moves = [0.0] * len(axes)
     for _ in range(_SWEEPS if len(axes) > 1 else 1):
         for i, (step, low, high) in enumerate(axes):
-            pull = slope[i] + sum(map(float.__mul__, curvature[i], moves))
+            pull = slope[i] + sum(map(mul, curvature[i], moves))
             move = moves[i] - pull / max(curvature[i][i], _WORTHWHILE)
             least, most = (low - centre[i]) / step, (high - centre[i]) / step
-            moves[i] = min(max(move, least, -_REACH), most, _REACH) + 0.0
+            moves[i] = min(max(move, least, -_REACH), most, _REACH)
     return tuple(x + move * axis.step for x, move, axis in zip(centre, moves, axes, strict=True))

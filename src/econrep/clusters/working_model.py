@@ -30,7 +30,10 @@ _SAMPLED_LEVELS = 600
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """Each row's position in `places` and its time in steps. `nugget` gives each its own noise."""
+    """Each row's position in `places` and its time in steps. `nugget` gives each its own noise.
+
+    It tells the `layout`'s size without building it, which takes every distance.
+    """
 
     places: Places
     place: np.ndarray

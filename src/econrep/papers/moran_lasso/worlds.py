@@ -17,7 +17,7 @@ NEAREST = 5
 
 
 @dataclass(frozen=True)
-class Map:
+class LinkedPlaces:
     """Weights whose rows sum to at most 1, and the places' coordinates if they have any."""
 
     weights: sparse.csr_array
@@ -55,13 +55,15 @@ class Map:
 
 
 @cache
-def load_map(name: str) -> Map:
+def load_map(name: str) -> LinkedPlaces:
     """The authors' graph for n = 250 and μ = 8, or a real map with row-standardised weights."""
     if name == "paper":
         from econrep.papers.moran_lasso.r_stream import RStream
 
         links = random_graph(RStream(R_SEED), PAPER_SIZE, PAPER_DEGREE)
-        return Map(sparse.csr_array(links / links.sum(axis=1).max()), np.empty((PAPER_SIZE, 0)))
+        return LinkedPlaces(
+            sparse.csr_array(links / links.sum(axis=1).max()), np.empty((PAPER_SIZE, 0))
+        )
     if name == "Boston":
         points = datasets.boston()[["x", "y"]].to_numpy()
         links = datasets.boston_weights().to_numpy()
@@ -71,11 +73,11 @@ def load_map(name: str) -> Map:
         links = np.zeros(by_distance.shape)
         np.put_along_axis(links, by_distance[:, 1 : NEAREST + 1], 1, axis=1)
         links = np.maximum(links, links.T)
-    return Map(sparse.csr_array(links / links.sum(axis=1, keepdims=True)), points)
+    return LinkedPlaces(sparse.csr_array(links / links.sum(axis=1, keepdims=True)), points)
 
 
 def draw(
-    places: Map, story: str, rng: np.random.Generator, strengths: Sequence[float] = ()
+    places: LinkedPlaces, story: str, rng: np.random.Generator, strengths: Sequence[float] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a regressor and an outcome."""
     own, error, other = rng.standard_normal((3, len(places.points)))
