@@ -7,9 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 from econrep import datasets
+from econrep.core.errors import listening
 from econrep.papers.winners import PAPER, differences, figures, published, studies, tables
 from econrep.papers.winners.measures import lengths, quantile
-from econrep.papers.winners.stress import STRESS, Sample, shrinkage
+from econrep.papers.winners.stress import STRESS, Trial, hybrid, samples, shrinkage
 from econrep.replication.rerun import rerun
 from econrep.replication.store import Store, StoreError
 from econrep.replication.study import Job
@@ -144,12 +145,30 @@ def test_the_default_hybrid_covers_rates_small_arms_and_clusters():
     assert (coverage[["lowest rate", "lowest rate, lead"]] >= 0.93).all()
 
 
+@pytest.mark.parametrize("world", STRESS.worlds, ids=lambda world: world.name)
+def test_the_stress_test_gets_what_the_public_call_gives(world):
+    for trial in samples(world, Job({}, 1, 12)):
+        arm, row = np.indices(trial.outcomes.shape).reshape(2, -1)
+        data = pd.DataFrame({"y": trial.outcomes.ravel(), "arm": arm})
+        options = {"reference": 0 if trial.has_reference else None, "smallest": trial.sign < 0}
+        if trial.clusters:
+            data["school"] = arm * trial.clusters + row * trial.clusters // (row.max() + 1)
+            options["cluster"] = "school"
+        with listening(silent=True) as heard:
+            result = best_arm(data, "y", "arm", **options)
+        with listening(silent=True) as ours:
+            answer = hybrid(trial)
+        expected = trial.answer(result.winner, *result.tidy().loc["hybrid"])
+        assert answer == pytest.approx(expected, rel=1e-12, nan_ok=True)
+        assert ours == heard
+
+
 def test_shrinkage_is_the_posterior_where_arms_are_many():
     """With a known prior of variance 4 and noise of variance 1, the posterior is N(0.8 y, 0.8)."""
     rng = np.random.default_rng(0)
     truth = 2 * rng.standard_normal(20_000)
     outcomes = truth[:, None] + 2 * rng.standard_normal((20_000, 4))
-    answer = shrinkage(Sample(outcomes, np.zeros(20_000), 1, False, None))
+    answer = shrinkage(Trial(outcomes, np.zeros(20_000), 1, False, None))
     assert answer["length"] == pytest.approx(3.92 * 0.8**0.5, rel=0.02)
     assert answer["absolute_error"] == pytest.approx(0.8 * outcomes.mean(axis=1).max(), rel=0.02)
 

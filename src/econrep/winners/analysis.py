@@ -1,4 +1,4 @@
-"""From a contest to the results for the arms that were chosen."""
+"""From a contest to labelled results for the arms that were chosen, and warnings of ties."""
 
 from collections.abc import Sequence
 
@@ -6,26 +6,28 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.errors import InputError, first_few, warn
-from econrep.winners.binomial import binomial_bounds, least_winning_count, minus_control
-from econrep.winners.contest import Contest
-from econrep.winners.pivots import union_shift
-from econrep.winners.procedures import METHODS, Selection, bounds, hybrid_size
-from econrep.winners.results import COLUMNS, PROMISES, SelectedResult, WinnerResult
-from econrep.winners.student import student_shifts
+from econrep.winners.contest import Contest, require_variance
+from econrep.winners.procedures import METHODS, Levels, Selection, bounds
+from econrep.winners.ranked import RankedArm, rank_arms, ranked_limits
+from econrep.winners.results import COLUMNS, PROMISES, SelectedResult, WinnerResult, contest_fields
 
 # With less room than this, in standard errors, the conditional interval is over 36 of them long.
 NEAR_TIE = 0.1
-Levels = tuple[float, float]
+_ON_AVERAGE = (
+    "Only the projection intervals hold all at once. The hybrid ones hold on average over the "
+    "selected arms, and the first or the last of them may be covered less often."
+)
 
 
 def analyse_rank(contest: Contest, rank: int, levels: Levels, unbiased: bool) -> WinnerResult:
-    places, critical = range(rank - 1, rank), contest.critical(levels)
-    chosen, limits = _ranked(contest, places, critical, levels, unbiased)
-    arm, std_error = chosen.winner.item(), chosen.std_error.item()
-    estimate, below, above = chosen.estimate.item(), chosen.below.item(), chosen.above.item()
+    (ranked,) = rank_arms(contest, range(rank - 1, rank), levels)
+    limits = ranked_limits([ranked], levels, unbiased)
+    notes = [*review([ranked], limits, levels[1]), *contest.notes]
+    arm = ranked.position
+    estimate, std_error = contest.estimates[arm].item(), contest.std_errors[arm].item()
+    below, above = ranked.under[0, 1].item(), ranked.over[0, 1].item()
     behind = contest.gaps(arm)[contest.ranking[rank:]]
-    gap = np.nan if "selection" in contest.arms else behind.min(initial=np.inf) / std_error
-    notes = [*_tie_notes(contest, chosen, limits, levels[1]), *contest.notes]
+    gap = np.nan if "selection" in contest.details else behind.min(initial=np.inf) / std_error
     if 1 < rank < len(contest.merit):
         notes.append(
             "An arm of an inner rank is hemmed in on both sides, so its hybrid interval is often "
@@ -33,175 +35,82 @@ def analyse_rank(contest: Contest, rank: int, levels: Levels, unbiased: bool) ->
             f"infer_selected with top={rank}."
         )
     return WinnerResult(
-        winner=contest.arms.index[[arm]].to_list()[0],
-        arms=contest.arms,
+        winner=contest.labels[[arm]].to_list()[0],
         std_error=std_error,
-        lead=min(below, above),
         gap=float(gap),
+        lead=ranked.room,
         truncation=(estimate - std_error * below, estimate + std_error * above),
-        critical_values=(float(critical[0]), float(critical[1])),
-        alpha=levels[0],
-        beta=levels[1],
+        critical_values=tuple(ranked.critical.tolist()),
         unbiased=unbiased,
         rank=rank,
-        distribution=contest.distribution,
         df=np.inf if contest.df is None else float(contest.df[arm]),
-        reference=contest.reference,
-        nobs=contest.nobs,
-        n_dropped=contest.n_dropped,
         notes=tuple(notes),
         _bounds=limits[0],
-        _contest=contest,
+        **contest_fields(contest, levels),
     )
 
 
 def analyse_top(contest: Contest, top: int, levels: Levels, unbiased: bool) -> SelectedResult:
     if top > len(contest.merit):
         raise InputError(f"top must be at most the {len(contest.merit):,} arms that compete.")
-    chosen, limits = _ranked(contest, range(top), contest.critical(levels), levels, unbiased)
-    notes = [
-        *_tie_notes(contest, chosen, limits, levels[1]),
-        "Only the projection intervals hold all at once. The hybrid ones hold on average over the "
-        "selected arms, and the first or the last of them may be covered less often.",
-    ]
+    ranked = rank_arms(contest, range(top), levels)
+    limits = ranked_limits(ranked, levels, unbiased)
+    notes = (*review(ranked, limits, levels[1]), _ON_AVERAGE, *contest.notes)
     rule = f"the {'largest' if contest.sign > 0 else 'smallest'} {top:,}"
-    return _selected(contest, chosen, limits, PROMISES, rule, levels, notes)
+    labels = contest.labels[contest.ranking[:top]]
+    table = _table(labels, limits, METHODS)
+    return SelectedResult(
+        selected=labels, rule=rule, notes=notes, _table=table, **contest_fields(contest, levels)
+    )
 
 
 def analyse_threshold(contest: Contest, threshold: np.ndarray, levels: Levels) -> SelectedResult:
     """No fixed number of arms is reported, so only the conditional method keeps its promise."""
-    estimates = contest.arms["estimate"].to_numpy()
-    margins = contest.sign * (estimates - threshold)
+    margins = contest.sign * (contest.estimates - threshold)
     arms = contest.ranking[margins[contest.ranking] > 0]
-    _check_chosen(contest, arms)
+    require_variance(contest.std_errors, arms, contest.labels)
+    for doubt in contest.doubts:
+        warn(doubt)
     room, endless = margins[arms] / contest.std_errors[arms], np.full(len(arms), np.inf)
     sides = (room, endless) if contest.sign > 0 else (endless, room)
-    chosen = Selection(arms, estimates[arms], contest.std_errors[arms], *sides)
+    chosen = Selection(arms, contest.estimates[arms], contest.std_errors[arms], *sides)
     limits = bounds(chosen, np.full(2, np.inf), levels[0], 0.0)
     if not len(arms):
         warn("No arm passes the threshold, so there is nothing to report.")
     if (near := arms[room < NEAR_TIE]).size:
         warn(
             f"Near tie: the threshold is within {NEAR_TIE} standard errors of "
-            f"{first_few(contest.arms.index[near])}. So narrow a pass says little, and the "
+            f"{first_few(contest.labels[near])}. So narrow a pass says little, and the "
             "conditional estimate is then no forecast."
         )
     bar = f"{threshold[0]:g}" if np.ptp(threshold) == 0 else "their thresholds"
     rule = f"all {'above' if contest.sign > 0 else 'below'} {bar}"
-    notes = ["Hybrid and projection intervals do not cover the arms that pass a threshold."]
-    kept = {"conditional": PROMISES["conditional"]}
-    return _selected(contest, chosen, limits, kept, rule, levels, notes)
+    note = "Hybrid and projection intervals do not cover the arms that pass a threshold."
+    labels, notes = contest.labels[arms], (note, *contest.notes)
+    table = _table(labels, limits, ["conditional"])
+    return SelectedResult(
+        selected=labels, rule=rule, notes=notes, _table=table, **contest_fields(contest, levels)
+    )
 
 
-def require_variance(std_errors: np.ndarray, labels: pd.Index) -> None:
-    if (fixed := std_errors == 0).any():
-        raise InputError(
-            f"The chosen arm, {first_few(labels[fixed][:1])}, has a variance of zero, so no "
-            "interval can be built from it. If its outcomes or its clusters' means are all equal, "
-            "it needs more data."
-        )
+def _table(labels: pd.Index, limits: np.ndarray, methods: Sequence[str]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([labels.to_flat_index(), methods], names=["arm", "method"])
+    rows = limits[:, [METHODS.index(method) for method in methods]].reshape(-1, len(COLUMNS))
+    promises = [PROMISES[method] for method in methods] * len(labels)
+    return pd.DataFrame(rows, index, COLUMNS).assign(promise=promises)
 
 
-def _check_chosen(contest: Contest, arms: np.ndarray) -> None:
-    require_variance(contest.std_errors[arms], contest.arms.index[arms])
+def review(ranked: Sequence[RankedArm], limits: np.ndarray, beta: float) -> list[str]:
+    """Warn of one contest's doubts, and of a tie that leaves no answer or a misleading one.
+
+    Returned are notes on the other ties.
+    """
+    contest = ranked[0].contest
     for doubt in contest.doubts:
         warn(doubt)
-
-
-def _selected(
-    contest: Contest,
-    chosen: Selection,
-    limits: np.ndarray,
-    promised: dict[str, str],
-    rule: str,
-    levels: Levels,
-    notes: Sequence[str],
-) -> SelectedResult:
-    labels = contest.arms.index[chosen.winner]
-    index = pd.MultiIndex.from_product(
-        [labels.to_flat_index(), list(promised)], names=["arm", "method"]
-    )
-    rows = limits[:, [METHODS.index(method) for method in promised]].reshape(-1, len(COLUMNS))
-    table = pd.DataFrame(rows, index, COLUMNS).assign(promise=[*promised.values()] * len(labels))
-    return SelectedResult(
-        selected=labels,
-        arms=contest.arms,
-        rule=rule,
-        alpha=levels[0],
-        beta=levels[1],
-        distribution=contest.distribution,
-        reference=contest.reference,
-        nobs=contest.nobs,
-        n_dropped=contest.n_dropped,
-        notes=(*notes, *contest.notes),
-        _table=table,
-        _contest=contest,
-    )
-
-
-def _ranked(
-    contest: Contest, places: range, critical: np.ndarray, levels: Levels, unbiased: bool
-) -> tuple[Selection, np.ndarray]:
-    """The arms in these `places`, and arms × `METHODS` × `COLUMNS` given that each is in one."""
-    arms = contest.ranking[places.start : places.stop]
-    estimates, std_errors = contest.arms["estimate"].to_numpy()[arms], contest.std_errors[arms]
-    _check_chosen(contest, arms)
-    pieces = [contest.pieces(place, places) for place in places]
-    below, above = np.array([[side[0, 1] for side in sides] for sides in pieces]).T
-    chosen = Selection(arms, estimates, std_errors, below, above)
-    if contest.counts:
-        return chosen, np.array(
-            [binomial_limits(contest, arm, places.stop, levels) for arm in arms]
-        )
-    if contest.df is not None:
-        rooms = zip(below, above, contest.df[arms], strict=True)
-        shifts = np.array([student_shifts(*room, critical, *levels) for room in rooms])
-        return chosen, estimates[:, None, None] - std_errors[:, None, None] * shifts
-    limits = bounds(chosen, critical, *levels, unbiased)
-    tails = np.array([[levels[0]], [hybrid_size(*levels)]]) / 2
-    probabilities = np.column_stack([[0.5, 0.5], 1 - tails, tails])
-    for row, (under, over) in enumerate(pieces):
-        if min(below[row], above[row]) == 0:
-            limits[row, 2:] = np.nan
-        # Unbiased intervals condition on the piece that holds the estimate, which is valid too.
-        elif len(under) + len(over) > 2 and not unbiased:
-            shifts = union_shift(probabilities, under, over, [[np.inf], [critical[1]]])
-            limits[row, 2:] = estimates[row] - std_errors[row] * shifts
-    return chosen, limits
-
-
-def binomial_limits(contest: Contest, arm: int, first_loser: int, levels: Levels) -> np.ndarray:
-    """For an arm that had to beat the one in the place `first_loser`, if there is one.
-
-    Where the smallest rate wins, the trials without an event are counted instead.
-    """
-    assert contest.counts is not None
-    counts, size = contest.counts, len(contest.merit)
-
-    def successes(arm: int) -> tuple[int, int]:
-        events, trials = counts[arm]
-        return events if contest.sign > 0 else trials - events, trials
-
-    (events, trials), least = successes(arm), 0
-    if first_loser < size:
-        rival = contest.ranking[first_loser]
-        least = least_winning_count(trials, *successes(rival), wins_ties=arm < rival)
-    limits = binomial_bounds(events, trials, min(least, events), size, *levels)
-    if contest.sign < 0:
-        limits = 1 - limits[:, [0, 2, 1]]
-    rate = limits[0, 0] = counts[arm][0] / trials
-    if contest.control is None:
-        return limits
-    return minus_control(limits, rate, *contest.control, size, levels[0])
-
-
-def _tie_notes(contest: Contest, chosen: Selection, limits: np.ndarray, beta: float) -> list[str]:
-    """Warn of a tie that leaves no answer or a misleading one. Return notes on the others."""
-    labels, notes = contest.arms.index, []
-    rooms = np.minimum(chosen.below, chosen.above)
-    if (tied := chosen.winner[rooms == 0]).size:
-        tie = f"Arms {first_few(labels[contest.gaps(tied[0]) == 0])} tie exactly"
-        first = first_few(labels[tied])
+    if tied := [arm.position for arm in ranked if arm.room == 0]:
+        tie = f"Arms {first_few(contest.labels[contest.gaps(tied[0]) == 0])} tie exactly"
+        first = first_few(contest.labels[tied])
         if contest.counts:
             return [
                 f"{tie}, and the order of their labels chose {first}. The intervals allow for "
@@ -218,24 +127,31 @@ def _tie_notes(contest: Contest, chosen: Selection, limits: np.ndarray, beta: fl
                 f"{first}; report the projection interval, which holds however a tie is broken. "
                 "If the estimates were rounded, use more digits."
             )
+    notes = (_near_tie(arm, table, beta) for arm, table in zip(ranked, limits, strict=True))
+    return [note for note in notes if note]
+
+
+def _near_tie(arm: RankedArm, limits: np.ndarray, beta: float) -> str:
+    """Warn of a near tie that makes the hybrid interval mislead, or return a note on another."""
+    contest, (usual, projection, _, hybrid) = arm.contest, limits
     # With heavy tails, a larger lead can send the hybrid estimate to the edge of its window.
-    stray = (limits[:, 3, 0] < limits[:, 1, 1]) | (limits[:, 3, 0] > limits[:, 1, 2])
-    for row in np.flatnonzero((rooms > 0) & ((rooms < NEAR_TIE) | stray)):
-        (usual, *_, hybrid) = limits[row, :, 2] - limits[row, :, 1]
-        arm = chosen.winner[row]
-        margin = contest.gaps(arm)[contest.ranking[1:]].min() / chosen.std_error[row]
-        verb = "wins by only" if np.isclose(margin, rooms[row]) else "has room of only"
-        near = (
-            f"Near tie: {first_few(labels[[arm]])} {verb} {rooms[row]:.2g} standard errors. The "
-            "corrected estimates are then no forecast, and the conditional interval is very long."
+    strays = hybrid[0] < projection[1] or hybrid[0] > projection[2]
+    if arm.room == 0 or not (arm.room < NEAR_TIE or strays):
+        return ""
+    gap = contest.gaps(arm.position)[contest.ranking[1:]].min() / contest.std_errors[arm.position]
+    verb = "wins by only" if np.isclose(gap, arm.room) else "has room of only"
+    near = (
+        f"Near tie: {first_few(contest.labels[[arm.position]])} {verb} {arm.room:.2g} standard "
+        "errors. The corrected estimates are then no forecast, and the conditional interval is "
+        "very long."
+    )
+    if hybrid[2] - hybrid[1] < usual[2] - usual[1] and arm.room < NEAR_TIE:
+        warn(
+            f"{near} The hybrid one is pressed against the edge of its window, where "
+            "shortness does not mean precision. Read it beside the projection interval."
         )
-        if hybrid < usual and rooms[row] < NEAR_TIE:
-            warn(
-                f"{near} The hybrid one is pressed against the edge of its window, where "
-                "shortness does not mean precision. Read it beside the projection interval."
-            )
-        elif beta == 0:
-            warn(near)
-        else:
-            notes.append(near)
-    return notes
+    elif beta == 0:
+        warn(near)
+    else:
+        return near
+    return ""

@@ -1,6 +1,6 @@
 """Inference on the best arm of an experiment, from its rows."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from econrep.core.errors import InputError, first_few, noting
 from econrep.winners.analysis import analyse_rank
 from econrep.winners.cautions import FEW_IN_ALL, FEW_UNITS, is_too_skewed
 from econrep.winners.contest import Contest, independent_arms
-from econrep.winners.experiment import Experiment, read_experiment
+from econrep.winners.experiment import ArmSummary, read_experiment
 from econrep.winners.inputs import check_levels, check_options
 from econrep.winners.labels import reference_position
 from econrep.winners.procedures import ROUNDING
@@ -107,18 +107,18 @@ def best_arm(
 
 
 def arm_contest(
-    experiment: Experiment,
+    experiment: ArmSummary,
     reference: Any,
     sign: float,
-    distribution: str,
-    ddof: int,
-    unbiased: bool,
+    distribution: str = "auto",
+    ddof: int = 0,
+    unbiased: bool = False,
 ) -> Contest:
+    """Choose the form of the method, and line up the arms for it."""
     check_choice("ddof", ddof, (0, 1))
     check_choice("distribution", distribution, ("auto", "normal", "t", "binomial"))
-    labels, nobs, scores = experiment.labels, experiment.nobs, experiment.scores
-    base = None if reference is None else reference_position(labels, reference)
-    rivals = np.arange(len(labels)) != base
+    base = None if reference is None else reference_position(experiment.labels, reference)
+    rivals = np.arange(len(experiment.labels)) != base
     # Means that differ only by the rounding of their outcomes are tied.
     means, best = experiment.means.copy(), sign * (sign * experiment.means[rivals]).max()
     means[np.abs(means - best) <= ROUNDING * (np.abs(means) + np.sqrt(experiment.variances))] = best
@@ -127,54 +127,30 @@ def arm_contest(
         distribution = "normal" if unbiased else _suitable_form(experiment, base, tied)
     _check_form(distribution, experiment, unbiased)
 
-    if scores is not None:
-        variances = (scores**2).sum(axis=0)
-    elif distribution == "binomial":
-        # Half an event keeps the standard error of a rate of 0 or 1 from claiming certainty.
-        rates = means.clip(0.5 / nobs, 1 - 0.5 / nobs)
-        variances = rates * (1 - rates) / nobs
-    else:
-        variances = experiment.variances / (nobs - (1 if distribution == "t" else ddof))
-    contest = independent_arms(labels, means, variances, base, sign)
-    crossed = scores is not None and scores.nnz > scores.shape[0]
-    if crossed:
-        contest = _with_covariance(contest, (scores.T @ scores).toarray(), base)
+    variances = _variances_of_means(experiment, means, distribution, ddof)
+    contest = independent_arms(experiment.labels, means, variances, base, sign)
+    if experiment.shares_clusters:
+        contest = _with_covariance(contest, experiment.scores, base)
     if distribution == "t":
         df = np.maximum(experiment.effective_units - 1, 1)
         contest = replace(contest, df=df if base is None else np.minimum(df[rivals], df[base]))
     elif distribution == "binomial" and experiment.events is not None:
-        counts = list(zip(experiment.events.tolist(), nobs.tolist(), strict=True))
+        counts = list(zip(experiment.events.tolist(), experiment.nobs.tolist(), strict=True))
         control = None if base is None else counts.pop(base)
         contest = replace(contest, counts=counts, control=control)
-
-    notes = []
-    if scores is None:
-        notes.append("Rows are taken to be independent. If they are not, use cluster=COLUMN.")
-    elif crossed:
-        notes.append("Some clusters lie in several arms, so the arms' means are correlated.")
-    if distribution == "t" and experiment.units[rivals].sum() < FEW_IN_ALL:
-        notes.append(
-            "So small an experiment can hide a skewed outcome. The intervals take it to be about "
-            "normal, and are too short if it has a long tail on the losing side."
-        )
-    if (constant := variances == 0).any():
-        notes.append(
-            f"The outcome does not vary in {first_few(labels[constant])}; such a mean is treated "
-            "as known."
-        )
-    decisive = (means == best) | ~rivals
+    decisive, constant = (means == best) | ~rivals, variances == 0
     return replace(
         contest,
-        arms=contest.arms.assign(nobs=nobs[rivals]),
-        nobs=int(nobs.sum()),
+        details={"nobs": experiment.nobs[rivals]},
+        nobs=int(experiment.nobs.sum()),
         n_dropped=experiment.n_dropped,
-        n_clusters=None if scores is None else scores.shape[0],
+        n_clusters=None if experiment.scores is None else experiment.scores.shape[0],
         doubts=tuple(_doubts(experiment, distribution, sign, rivals, decisive, constant)),
-        notes=tuple(notes),
+        notes=tuple(_notes(experiment, distribution, rivals, constant)),
     )
 
 
-def _suitable_form(experiment: Experiment, base: int | None, tied: bool) -> str:
+def _suitable_form(experiment: ArmSummary, base: int | None, tied: bool) -> str:
     if experiment.scores is not None:
         return "t"
     small = experiment.nobs.min() < _MANY_ROWS
@@ -184,7 +160,7 @@ def _suitable_form(experiment: Experiment, base: int | None, tied: bool) -> str:
     return "normal" if base is not None and has_normal_answer else "binomial"
 
 
-def _check_form(distribution: str, experiment: Experiment, unbiased: bool) -> None:
+def _check_form(distribution: str, experiment: ArmSummary, unbiased: bool) -> None:
     if unbiased and distribution != "normal":
         raise InputError("Unbiased intervals exist only for distribution='normal'.")
     if distribution == "binomial" and experiment.events is None:
@@ -198,43 +174,75 @@ def _check_form(distribution: str, experiment: Experiment, unbiased: bool) -> No
         )
 
 
-def _with_covariance(contest: Contest, cov: np.ndarray, base: int | None) -> Contest:
+def _variances_of_means(
+    experiment: ArmSummary, means: np.ndarray, distribution: str, ddof: int
+) -> np.ndarray:
+    nobs = experiment.nobs
+    if experiment.scores is not None:
+        return (experiment.scores**2).sum(axis=0)
+    if distribution == "binomial":
+        # Half an event keeps the standard error of a rate of 0 or 1 from claiming certainty.
+        rates = means.clip(0.5 / nobs, 1 - 0.5 / nobs)
+        return rates * (1 - rates) / nobs
+    return experiment.variances / (nobs - (1 if distribution == "t" else ddof))
+
+
+def _with_covariance(contest: Contest, scores: Any, base: int | None) -> Contest:
+    cov = (scores.T @ scores).toarray()
     if base is not None:
         cov = cov - cov[base] - cov[:, [base]] + cov[base, base]
         cov = np.delete(np.delete(cov, base, axis=0), base, axis=1)
     variances = np.maximum(np.diag(cov), 0)
-    arms = contest.arms.assign(std_error=np.sqrt(variances))
-    return replace(contest, arms=arms, variances=variances, shared=0.0, cov=cov, cross_cov=cov)
+    return replace(contest, variances=variances, shared=0.0, cov=cov, cross_cov=cov)
+
+
+def _notes(
+    experiment: ArmSummary, distribution: str, rivals: np.ndarray, constant: np.ndarray
+) -> Iterator[str]:
+    if experiment.scores is None:
+        yield "Rows are taken to be independent. If they are not, use cluster=COLUMN."
+    elif experiment.shares_clusters:
+        yield "Some clusters lie in several arms, so the arms' means are correlated."
+    if distribution == "t" and experiment.units[rivals].sum() < FEW_IN_ALL:
+        yield (
+            "So small an experiment can hide a skewed outcome. The intervals take it to be about "
+            "normal, and are too short if it has a long tail on the losing side."
+        )
+    if constant.any():
+        yield (
+            f"The outcome does not vary in {first_few(experiment.labels[constant])}; such a mean "
+            "is treated as known."
+        )
 
 
 def _doubts(
-    experiment: Experiment,
+    experiment: ArmSummary,
     distribution: str,
     sign: float,
     rivals: np.ndarray,
     decisive: np.ndarray,
     constant: np.ndarray,
-) -> list[str]:
+) -> Iterator[str]:
     """The last three arguments mark arms. The decisive ones are the best and the reference."""
-    doubts, clustered = [], experiment.scores is not None
+    clustered = experiment.scores is not None
     if experiment.dispersion:
-        doubts.append(
+        yield (
             f"An arm's counts vary {experiment.dispersion:,.1f} times as much between its rows as "
             "independent trials would, so the intervals may be too short. If the rows are days, "
             "sites or the like, name that column with cluster=COLUMN."
         )
     if distribution == "binomial":
-        return doubts
+        return
     units, skewness = experiment.units, experiment.skewness
     countable = experiment.events is not None and not clustered
     if distribution == "normal" and units.min() < FEW_UNITS:
-        doubts.append(
+        yield (
             f"The smallest arm has {units.min()} {'clusters' if clustered else 'rows'}. The normal "
             "form treats variances as known, and its intervals are too short with so few; use "
             f"distribution='{'binomial' if countable else 't'}', with equal-tailed intervals."
         )
     if (known := constant & decisive).any():
-        doubts.append(
+        yield (
             f"The result rests on {first_few(experiment.labels[known])}, where the outcome does "
             "not vary. Unless it cannot vary there, the intervals are too short."
         )
@@ -248,7 +256,4 @@ def _doubts(
         else:
             cause = "The outcome is too skewed"
             remedy = "Compare its logarithm, or whether it passes a fixed level, or get more data."
-        doubts.append(
-            f"{cause} for arms of this size, so the intervals may miss too often. {remedy}"
-        )
-    return doubts
+        yield f"{cause} for arms of this size, so the intervals may miss too often. {remedy}"

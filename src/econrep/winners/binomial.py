@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import betaincinv, expit
 
 from econrep.winners.beta import log_betainc
-from econrep.winners.procedures import hybrid_size
+from econrep.winners.critical import independent_tails
+from econrep.winners.procedures import pivot_levels
 from econrep.winners.roots import increasing_roots
 
 # Rates are searched by their logit. Beyond this they are 0 or 1.
@@ -21,57 +22,67 @@ def least_winning_count(trials: int, rival_events: int, rival_trials: int, wins_
 
 
 def binomial_bounds(
-    events: int, trials: int, least: int, arms: int, alpha: float, beta: float
+    events: np.ndarray,
+    trials: np.ndarray,
+    least: np.ndarray,
+    arms: np.ndarray,
+    alpha: float,
+    beta: float,
 ) -> np.ndarray:
-    """Return `METHODS` × (estimate, lower, upper) for an arm that needed `least` events to win."""
-    wide, window = -np.expm1(np.log1p(-np.array([alpha, beta])) / arms) / 2
-    sizes = np.array([alpha, alpha, hybrid_size(alpha, beta)])
-    levels = np.column_stack([np.full(3, 0.5), sizes / 2, 1 - sizes / 2]).ravel()
+    """Return rows × `METHODS` × (estimate, lower, upper).
 
-    def excess(u: np.ndarray, level: np.ndarray, least: np.ndarray, cut: np.ndarray) -> np.ndarray:
-        return _chance_of_more(expit(u), events, trials, least, cut) - level
-
-    edges = np.full(len(levels), _EDGE)
-    needed, cuts = np.repeat([0, least, least], 3), np.repeat([0, 0, window], 3)
-    roots = increasing_roots(excess, -edges, edges, levels, needed, cuts).reshape(3, 3)
-    rows = np.where(np.abs(roots) < _EDGE, expit(roots), roots > 0)
+    Each row is an arm that needed `least` events to win among so many `arms`.
+    """
+    wide, window = independent_tails(arms, [alpha, beta]).T / 2
+    # The conventional, conditional and hybrid methods, each at three levels.
+    levels = 1 - pivot_levels(alpha, beta)[[0, 0, 1]]
+    needed, cuts = np.outer(least, [0, 1, 1]), np.outer(window, [0, 0, 1])
+    by_row = events[:, None, None], trials[:, None, None], needed[..., None], cuts[..., None]
+    roots = increasing_roots(_excess_chance, -_EDGE, _EDGE, levels, *by_row)
+    rates = np.where(np.abs(roots) < _EDGE, expit(roots), roots > 0)
     # No rate makes the least or the greatest count a median, so such a count stands as it is.
-    if events in (0, trials):
-        rows[:, 0] = events / trials
-    rows[0, 0] = events / trials
-    return np.insert(rows, 1, [np.nan, *_clopper_pearson(events, trials, wide)], axis=0)
+    is_extreme = (events == 0) | (events == trials)
+    rates[is_extreme, :, 0] = (events / trials)[is_extreme, None]
+    rates[:, 0, 0] = events / trials
+    # Projection is Clopper and Pearson's interval.
+    lower = np.where(events > 0, betaincinv(events, trials - events + 1, wide), 0.0)
+    upper = np.where(events < trials, 1 - betaincinv(trials - events, events + 1, wide), 1.0)
+    return np.insert(rates, 1, np.column_stack([np.full(len(wide), np.nan), lower, upper]), axis=1)
 
 
 def minus_control(
-    limits: np.ndarray, rate: float, events: int, trials: int, arms: int, alpha: float
+    limits: np.ndarray, events: np.ndarray, trials: np.ndarray, arms: np.ndarray, alpha: float
 ) -> np.ndarray:
-    """Turn the `limits` of an arm whose observed rate is `rate` into effects against a control.
+    """Turn the `limits` of some rates into effects against controls with these counts.
 
     The control does not compete, so its error is independent of the choice. The distances from
     each estimate to its limits are added in squares, as standard errors would be.
     """
-    usual, simultaneous = binomial_bounds(events, trials, 0, arms, alpha, 0.0)[:2, 1:]
-    control = np.array([usual, simultaneous, usual, usual])
-    base, centre = events / trials, np.nan_to_num(limits[:, :1], nan=rate)
-    margins = np.hypot(limits[:, 1:] - centre, control[:, ::-1] - base)
-    return np.column_stack([limits[:, 0], centre + margins * [-1, 1]]) - base
+    # Projection gets the control's simultaneous interval, and the other methods its usual one.
+    control = binomial_bounds(events, trials, 0 * events, arms, alpha, 0.0)[:, [0, 1, 0, 0]]
+    estimates, base = limits[..., :1], control[:, :1, :1]
+    centre = np.where(np.isnan(estimates), estimates[:, :1], estimates)
+    margins = np.hypot(limits[..., 1:] - centre, control[..., [2, 1]] - base)
+    return np.concatenate([estimates, centre + margins * [-1, 1]], axis=2) - base
 
 
-def _chance_of_more(
-    rate: np.ndarray, events: int, trials: int, least: np.ndarray, cut: np.ndarray
+def _excess_chance(
+    logit: np.ndarray,
+    level: np.ndarray,
+    events: np.ndarray,
+    trials: np.ndarray,
+    least: np.ndarray,
+    cut: np.ndarray,
 ) -> np.ndarray:
-    """Given a win, and a count in neither tail of probability `cut`. It rises with the rate."""
-    counts = np.array([least, np.full(len(rate), events), np.full(len(rate), events + 1)])
+    """The chance of more events, less `level`. It rises with the rate.
+
+    It is conditional on a win, and on a count in neither tail of probability `cut`.
+    """
+    counts = np.array([least, events, events + 1])
     inner = counts.clip(1, trials)
-    tails = log_betainc(inner, trials - inner + 1, rate)
+    tails = log_betainc(inner, trials - inner + 1, expit(logit))
     win, at_least, more = np.where(counts > trials, -np.inf, np.where(counts > 0, tails, 0.0))
     given_win = (np.exp(at_least - win) + np.exp(more - win)) / 2
     beyond, kept = given_win * np.exp(win) - cut, np.minimum(np.exp(win), 1 - cut) - cut
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(cut > 0, np.where(beyond > 0, beyond / kept, 0.0), given_win)
-
-
-def _clopper_pearson(events: int, trials: int, tail: float) -> tuple[float, float]:
-    lower = betaincinv(events, trials - events + 1, tail) if events else 0.0
-    upper = 1 - betaincinv(trials - events, events + 1, tail) if events < trials else 1.0
-    return lower, upper
+        return np.where(cut > 0, np.where(beyond > 0, beyond / kept, 0.0), given_win) - level

@@ -21,10 +21,14 @@ _LEAST_STEP = 0.03
 _PANEL_RULE = unit_rule(16)
 
 
+def independent_tails(count: int | np.ndarray, tails: Sequence[float]) -> np.ndarray:
+    """The error rate that each of `count` independent intervals may have: equation (3.3)."""
+    return -np.expm1(np.multiply.outer(1 / np.asarray(count), np.log1p(-np.asarray(tails))))
+
+
 def independent_critical(count: int | np.ndarray, tails: Sequence[float]) -> np.ndarray:
     """Šidák's values for `count` independent estimates. No correlation needs larger ones."""
-    each = -np.expm1(np.multiply.outer(1 / np.asarray(count), np.log1p(-np.asarray(tails))))
-    return -ndtri(each / 2)
+    return -ndtri(independent_tails(count, tails) / 2)
 
 
 def critical_values(cov: np.ndarray, tails: Sequence[float]) -> np.ndarray:
@@ -49,20 +53,17 @@ def one_factor_critical(loadings: np.ndarray, tails: Sequence[float]) -> np.ndar
     loadings = np.sort(np.abs(loadings))
     spread = np.sqrt(np.maximum(1 - loadings**2, _LEAST_SPREAD**2))
     step = 0.5 / np.hypot(1, np.log(2 * len(loadings)) ** 0.75 * loadings[-1] / spread[-1])
+    evenly = np.arange(step / 2, _REACH, step) if step >= _LEAST_STEP else None
 
     def exceedance(value: float) -> float:
-        if step < _LEAST_STEP:
-            factor, widths = _graded_rule(value, spread)
-        else:
-            factor = np.arange(step / 2, _REACH, step)
-            widths = np.full(len(factor), step)
-        weights = 2 * widths * np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi)
-        centres = np.outer(factor, loadings / spread)
-        outside = ndtr(centres - value / spread) + ndtr(-centres - value / spread)
-        with np.errstate(divide="ignore"):
-            return -weights @ np.expm1(np.log1p(-np.minimum(outside, 1)).sum(axis=1))
+        factor, widths = _graded_rule(value, spread) if evenly is None else (evenly, step)
+        weights = np.exp(factor**2 / -2) * (widths * np.sqrt(2 / np.pi))
+        centres, reach = factor[:, None] * (loadings / spread), value / spread
+        outside = ndtr(centres - reach) + ndtr(-reach - centres)
+        return -weights @ np.expm1(np.log1p(-np.minimum(outside, 1)).sum(axis=1))
 
-    return _invert(exceedance, len(loadings), tails)
+    with np.errstate(divide="ignore"):
+        return _invert(exceedance, len(loadings), tails)
 
 
 def _graded_rule(value: float, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

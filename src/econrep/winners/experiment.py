@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ _MAX_TRIALS = 10**12
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ArmSummary:
     """An entry for each arm, in the order of their labels.
 
     Attributes
@@ -56,7 +56,12 @@ class Experiment:
     events: np.ndarray | None
     scores: Any
     dispersion: float | None
-    n_dropped: int
+    n_dropped: int = 0
+
+    @property
+    def shares_clusters(self) -> bool:
+        """Whether some cluster lies in several arms."""
+        return self.scores is not None and self.scores.nnz > self.scores.shape[0]
 
 
 def read_experiment(
@@ -66,7 +71,8 @@ def read_experiment(
     similar_labels: str = "error",
     cluster: Hashable | None = None,
     trials: Hashable | None = None,
-) -> Experiment:
+) -> ArmSummary:
+    """Check the columns, and summarise the complete rows. The arguments are those of `best_arm`."""
     check_choice("similar_labels", similar_labels, ("error", "merge", "keep"))
     frame = as_frame(data)
     several = isinstance(groups, list | tuple | pd.Index | np.ndarray)
@@ -77,57 +83,62 @@ def read_experiment(
     values = as_floats(frame[outcome], outcome)
     sizes = np.ones(len(frame)) if trials is None else _trials(frame, values, outcome, trials)
     clusters = np.zeros(len(frame), int) if cluster is None else _cluster_codes(frame[cluster])
-    codes, labels = arm_codes(frame[names], similar_labels)
+    codes, labels = arm_codes([frame[name] for name in names], similar_labels)
     used = (codes >= 0) & ~np.isnan(values) & (sizes > 0) & (clusters >= 0)
-    codes, labels = _without_empty_arms(codes, labels, used, outcome)
+    codes, labels = _without_empty_arms(codes[used], labels, outcome)
     check_size(len(labels), MAX_ARMS, "arms")
-    nobs = np.bincount(codes[used], sizes[used]).astype(np.int64)
-    if trials is None and nobs.max() == 1:
+    if trials is None and len(codes) == len(labels):
         raise InputError(
             f"Each arm needs at least two rows with a value of {outcome!r}, and all have one. If "
             "a row sums up its arm, give its events and trials, or its estimate and standard error."
         )
-    if (scarce := np.flatnonzero(nobs < 2)).size:
-        row = first_few(frame.index[used & (codes == scarce[0])][:1])
+    if (scarce := np.flatnonzero(np.bincount(codes, sizes[used]) < 2)).size:
+        row = first_few(frame.index[used][codes == scarce[0]])
         raise InputError(
             f"Each arm needs at least two rows with a value of {outcome!r}, to estimate its "
             f"variance. Only one: {first_few(labels[scarce])} (see row {row}). Correct the label, "
             "or remove such arms."
         )
-    codes, values, sizes, clusters = (v[used] for v in (codes, values, sizes, clusters))
+    check_scale(values[used], outcome, limit=1e140)
+    summary = summarise_arms(
+        labels,
+        codes,
+        values[used],
+        trials=None if trials is None else sizes[used],
+        clusters=None if cluster is None else clusters[used],
+    )
+    if (scarce := np.flatnonzero(summary.units < 2)).size:
+        raise InputError(
+            f"Each arm needs at least two clusters of {cluster!r}, to tell the arm from its "
+            f"cluster. Only one: {first_few(labels[scarce])}. Remove such arms."
+        )
+    return replace(summary, n_dropped=len(frame) - len(codes))
 
-    events = None
+
+def summarise_arms(
+    labels: pd.Index,
+    codes: np.ndarray,
+    values: np.ndarray,
+    trials: np.ndarray | None = None,
+    clusters: np.ndarray | None = None,
+) -> ArmSummary:
+    """From plain arrays with an entry for each row. `codes` holds positions in `labels`."""
+    nobs, events = np.bincount(codes, trials).astype(np.int64), None
     if trials is not None or ((values == 0) | (values == 1)).all():
         events = np.bincount(codes, values).astype(np.int64)
         means = events / nobs
         variances = means * (1 - means)
-        third = variances * (1 - 2 * means)
-        skewness = _ratio(third, variances**1.5)
+        skewness = _ratio(variances * (1 - 2 * means), variances**1.5)
     else:
-        check_scale(values, outcome, limit=1e140)
-        by_arm = np.split(values[np.argsort(codes)], nobs.cumsum()[:-1])
-        means, variances, skewness = np.transpose([_moments(arm) for arm in by_arm])
-    units, effective, scores = nobs, nobs.astype(float), None
-    if cluster is not None:
+        means, variances, skewness = _moments(values[np.argsort(codes)], nobs)
+    units, effective, scores, dispersion = nobs, nobs.astype(float), None, None
+    if clusters is not None:
+        sizes = np.ones(len(codes)) if trials is None else trials
         scores, units, effective, skewness = _clustered(codes, clusters, values, sizes, means)
-        if (scarce := np.flatnonzero(units < 2)).size:
-            raise InputError(
-                f"Each arm needs at least two clusters of {cluster!r}, to tell the arm from its "
-                f"cluster. Only one: {first_few(labels[scarce])}. Remove such arms."
-            )
-    is_pooled = trials is not None and cluster is None
-    return Experiment(
-        labels=labels,
-        nobs=nobs,
-        means=means,
-        variances=variances,
-        units=units,
-        effective_units=effective,
-        skewness=skewness,
-        events=events,
-        scores=scores,
-        dispersion=excess_dispersion(codes, values, sizes) if is_pooled else None,
-        n_dropped=int((~used).sum()),
+    elif trials is not None:
+        dispersion = excess_dispersion(codes, values, trials)
+    return ArmSummary(
+        labels, nobs, means, variances, units, effective, skewness, events, scores, dispersion
     )
 
 
@@ -156,10 +167,10 @@ def _cluster_codes(column: pd.Series) -> np.ndarray:
 
 
 def _without_empty_arms(
-    codes: np.ndarray, labels: pd.Index, used: np.ndarray, outcome: Hashable
+    codes: np.ndarray, labels: pd.Index, outcome: Hashable
 ) -> tuple[np.ndarray, pd.Index]:
     """A label with no outcome at all, such as a footnote under a table, is not an arm."""
-    kept = np.bincount(codes[used], minlength=len(labels)) > 0
+    kept = np.bincount(codes, minlength=len(labels)) > 0
     if not kept.any():
         raise InputError(f"No row has both a value of {outcome!r} and all of its labels.")
     if not kept.all():
@@ -167,15 +178,21 @@ def _without_empty_arms(
     return (kept.cumsum() - 1)[codes], labels[kept]
 
 
-def _moments(values: np.ndarray) -> tuple[float, float, float]:
-    """Exact sums, so that row order cannot change the last digit and with it a tie."""
-    if values.min() == values.max():
-        return values[0], 0.0, np.nan
-    mean = math.fsum(values.tolist()) / len(values)
-    residuals = values - mean
-    variance = math.fsum((residuals**2).tolist()) / len(values)
-    standard = residuals / (math.sqrt(variance) or np.nan)
-    return mean, variance, standard @ standard**2 / len(values)
+def _moments(values: np.ndarray, nobs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean, variance and skewness of each arm, from `values` in the order of the arms."""
+    starts = nobs.cumsum() - nobs
+
+    def exact_means(terms: np.ndarray) -> np.ndarray:
+        """Row order must not change the last digit, and with it a tie."""
+        spans = zip(starts.tolist(), nobs.tolist(), strict=True)
+        return np.array([math.fsum(terms.data[i : i + n]) for i, n in spans]) / nobs
+
+    is_constant = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+    means = np.where(is_constant, values[starts], exact_means(values))
+    residuals = values - means.repeat(nobs)
+    variances = exact_means(residuals**2)
+    standard = _ratio(residuals, np.sqrt(variances).repeat(nobs))
+    return means, variances, np.add.reduceat(standard**2 * standard, starts) / nobs
 
 
 def _clustered(

@@ -1,7 +1,7 @@
 """Taking the arms from a regression that statsmodels or pyfixest has fitted."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -77,12 +77,11 @@ def competing(estimates: Any, terms: Any, *companions: Any) -> tuple[Any, ...]:
 
 def describe_fit(contest: Contest, fit: Any, terms: Any) -> Contest:
     """Name a factor's arms by their levels, and add what the fit shows of its sample."""
-    names, members = contest.arms.index.to_list(), None
+    names, members = contest.labels.to_list(), None
     data = _rows(fit)
     levels = {} if is_list_like(terms) else _levels(names, terms)
     if levels:
-        arms = contest.arms.set_axis(pd.Index(list(levels.values()), name=terms))
-        contest = replace(contest, arms=arms)
+        contest = replace(contest, labels=pd.Index(list(levels.values()), name=terms))
     if levels and data is not None and terms in data:
         members, labels = pd.factorize(data[terms])
         omitted = [str(label) for label in labels if str(label) not in levels.values()]
@@ -147,41 +146,38 @@ def _arm_rows(
     return []
 
 
-def _doubts(fit: Any, names: list[Hashable], members: np.ndarray | None, sign: float) -> list[str]:
+def _doubts(fit: Any, names: list[Hashable], members: Any, sign: float) -> Iterator[str]:
     clusters, nobs = _clusters(fit), int(getattr(fit, "nobs", getattr(fit, "_N", 0)))
     if not nobs:
-        return []
+        return
     units = np.arange(nobs) if clusters is None else clusters
-    rows, doubts = _arm_rows(fit, names, members, len(units)), []
+    rows = _arm_rows(fit, names, members, len(units))
     equal_shares = [(units.max() + 1) // len(names)] * len(names)
     sizes = np.array([len(np.unique(units[arm])) for arm in rows] or equal_shares)
     if sizes.min() < FEW_UNITS:
         noun, option = ("row", "") if clusters is None else ("cluster", " with cluster=")
-        doubts.append(
+        yield (
             f"An arm has only {counted(sizes.min(), noun)}. The fit's covariance is taken as "
             f"known, and with under {FEW_UNITS} the intervals may be too short. best_arm{option} "
             "allows for that, though not for covariates."
         )
     is_linear = hasattr(fit, "ssr") or getattr(fit, "_method", "") == "feols"
-    if is_linear and len(resid := fit.resid() if callable(fit.resid) else fit.resid) == len(units):
-        totals = np.bincount(units, resid)
-        with np.errstate(all="ignore"):
-            skewness = np.mean(((totals - totals.mean()) / totals.std()) ** 3)
-        if is_too_skewed(np.full(len(sizes), skewness), sizes, sign, len(names)):
-            doubts.append(
-                "The residuals are too skewed for arms of this size, so the intervals may miss too "
-                "often. For an outcome of 0 and 1, best_arm has a binomial form."
-            )
-        is_pooled = getattr(fit, "cov_type", getattr(fit, "_vcov_type", "")) in ("nonrobust", "iid")
-        if (
-            is_pooled
-            and rows
-            and sizes.all()
-            and is_too_uneven(np.asarray(getattr(fit, "wresid", resid)), rows)
-        ):
-            doubts.append(
-                "The residuals vary more in some arms than the fit's one variance allows, so the "
-                "intervals may be too short. Refit with robust errors: cov_type='HC1' in "
-                "statsmodels, or vcov='hetero' in pyfixest."
-            )
-    return doubts
+    resid = (fit.resid() if callable(fit.resid) else fit.resid) if is_linear else ()
+    if len(resid) != len(units):
+        return
+    totals = np.bincount(units, resid)
+    with np.errstate(all="ignore"):
+        skewness = np.mean(((totals - totals.mean()) / totals.std()) ** 3)
+    if is_too_skewed(np.full(len(sizes), skewness), sizes, sign, len(names)):
+        yield (
+            "The residuals are too skewed for arms of this size, so the intervals may miss too "
+            "often. For an outcome of 0 and 1, best_arm has a binomial form."
+        )
+    is_pooled = getattr(fit, "cov_type", getattr(fit, "_vcov_type", "")) in ("nonrobust", "iid")
+    weighted = np.asarray(getattr(fit, "wresid", resid))
+    if is_pooled and rows and sizes.all() and is_too_uneven(weighted, rows):
+        yield (
+            "The residuals vary more in some arms than the fit's one variance allows, so the "
+            "intervals may be too short. Refit with robust errors: cov_type='HC1' in statsmodels, "
+            "or vcov='hetero' in pyfixest."
+        )

@@ -1,5 +1,6 @@
 """Inference on a winner from estimates and their covariance."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,19 +8,12 @@ import pandas as pd
 
 from econrep.core.checks import check_integer, check_number
 from econrep.core.errors import InputError, counted, noting, warn
-from econrep.winners.analysis import analyse_rank, analyse_threshold, analyse_top, require_variance
-from econrep.winners.contest import Contest
-from econrep.winners.critical import critical_values
+from econrep.winners.analysis import analyse_rank, analyse_threshold, analyse_top
+from econrep.winners.contest import Contest, require_variance
 from econrep.winners.fits import coefficients, competing, describe_fit, is_fit
-from econrep.winners.inputs import (
-    aligned,
-    as_labelled,
-    check_estimates,
-    check_levels,
-    check_options,
-)
-from econrep.winners.procedures import bounds, select
-from econrep.winners.results import SelectedResult, WinnerBatch, WinnerResult, batch_result
+from econrep.winners.inputs import aligned, as_labelled, check_levels, check_options, read_estimates
+from econrep.winners.procedures import METHODS, bounds, select
+from econrep.winners.results import SelectedResult, WinnerBatch, WinnerResult
 
 _INDEPENDENT = (
     "The estimates are taken to be independent and normal, with known standard errors. Effects "
@@ -118,7 +112,7 @@ def infer_winner(
     hybrid            0.69  -1.90   2.98
     """
     levels, sign = check_levels(alpha, beta), check_options(smallest, unbiased)
-    contest = _contest(estimates, cov, std_errors, terms, sign, selection, cross_cov)
+    contest = _contest(sign, terms, estimates, cov, std_errors, selection, cross_cov)
     if check_integer("rank", rank, minimum=1) > len(contest.merit):
         raise InputError(f"rank must be at most the {len(contest.merit):,} arms that compete.")
     return analyse_rank(contest, int(rank), levels, unbiased)
@@ -178,10 +172,10 @@ def infer_selected(
             raise InputError("With a result, give only top; the other options carry over from it.")
         contest, levels = estimates._contest, (estimates.alpha, estimates.beta)
         return analyse_top(contest, check_integer("top", top, 1), levels, estimates.unbiased)
-    contest = _contest(estimates, cov, std_errors, terms, sign)
+    contest = _contest(sign, terms, estimates, cov, std_errors, None, None)
     if top is not None:
         return analyse_top(contest, check_integer("top", top, minimum=1), levels, False)
-    labels, threshold = contest.arms.index, as_labelled(threshold)
+    labels, threshold = contest.labels, as_labelled(threshold)
     if np.isscalar(threshold):
         threshold = np.full(len(labels), check_number("threshold", threshold))
     return analyse_threshold(contest, aligned(threshold, "threshold", labels.shape, labels), levels)
@@ -221,50 +215,29 @@ def infer_winner_batch(
     if cov is None:
         raise InputError("cov must be the covariance that the samples share.")
     sign = check_options(smallest, unbiased)
-    given = check_estimates(estimates, cov, selection, cross_cov, ndim=2)
-    assert given.cov is not None and given.cross_cov is not None
-    chosen = select(
-        sign * given.selection, given.estimates, given.variances, sign * given.cross_cov
-    )
-    require_variance(chosen.std_error, given.labels[chosen.winner])
-    limits = bounds(chosen, critical_values(given.cov, levels), *levels, unbiased)
-    result = batch_result(chosen, limits)
-    if ties := int((result.lead == 0).sum()):
+    contest = read_estimates(2, sign, estimates, cov, None, selection, cross_cov)
+    assert contest.cross_cov is not None
+    chosen = select(contest.merit, contest.estimates, contest.std_errors, sign * contest.cross_cov)
+    require_variance(contest.std_errors, chosen.winner, contest.labels)
+    limits = bounds(chosen, contest.critical(levels), *levels, unbiased)
+    lead = np.minimum(chosen.below, chosen.above)
+    if ties := int((lead == 0).sum()):
         warn(
             f"The winner ties exactly in {counted(ties, 'sample')}, where lead is 0. The "
             "conditional and hybrid results there are limits, not usable intervals."
         )
-    return result
+    tables = (pd.DataFrame(column.T, columns=METHODS) for column in limits.T)
+    return WinnerBatch(chosen.winner, lead, *tables)
 
 
 def _contest(
-    estimates: Any,
-    cov: Any,
-    std_errors: Any,
-    terms: Any,
-    sign: float,
-    selection: Any = None,
-    cross_cov: Any = None,
+    sign: int, terms: Any, estimates: Any, cov: Any, std_errors: Any, selection: Any, cross_cov: Any
 ) -> Contest:
     fit = estimates if is_fit(estimates) else None
     if fit is not None:
         if cov is not None or std_errors is not None:
             raise InputError("A fitted regression brings its covariance; give only terms with it.")
         estimates, cov = coefficients(fit, terms)
-    estimates, cov, std_errors, selection, cross_cov = competing(
-        as_labelled(estimates), terms, cov, std_errors, selection, cross_cov
-    )
-    given = check_estimates(estimates, cov, selection, cross_cov, 1, std_errors)
-    columns = {"estimate": given.estimates[0], "std_error": np.sqrt(given.variances)}
-    if selection is not None:
-        columns["selection"] = given.selection[0]
-    contest = Contest(
-        arms=pd.DataFrame(columns, given.labels),
-        merit=sign * given.selection[0],
-        sign=sign,
-        variances=given.variances,
-        cov=given.cov,
-        cross_cov=given.cross_cov,
-        notes=(_INDEPENDENT,) if cov is None else (),
-    )
+    given = competing(as_labelled(estimates), terms, cov, std_errors, selection, cross_cov)
+    contest = replace(read_estimates(1, sign, *given), notes=(_INDEPENDENT,) if cov is None else ())
     return contest if terms is None else describe_fit(contest, fit, terms)

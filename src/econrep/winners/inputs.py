@@ -1,7 +1,6 @@
 """Checking estimates and covariances, and lining them up by label."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,25 +9,11 @@ import pandas as pd
 from econrep.core.checks import check_choice, check_number, check_size, from_polars
 from econrep.core.errors import InputError, first_few
 from econrep.core.linalg import check_scale
+from econrep.winners.contest import Contest
 
 MAX_ARMS = 5_000
 # On the scale of correlations; wide enough for a matrix that was stored in single precision.
 _SLACK = 1e-6
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """Checked inputs as arrays. `estimates` and `selection` have a row for each sample.
-
-    Arms that were given by their standard errors have no `cov`.
-    """
-
-    labels: pd.Index
-    estimates: np.ndarray
-    variances: np.ndarray
-    cov: np.ndarray | None
-    selection: np.ndarray
-    cross_cov: np.ndarray | None
 
 
 def check_levels(alpha: Any, beta: Any) -> tuple[float, float]:
@@ -42,16 +27,16 @@ def check_levels(alpha: Any, beta: Any) -> tuple[float, float]:
     return alpha, beta
 
 
-def check_options(smallest: bool, unbiased: bool) -> float:
+def check_options(smallest: bool, unbiased: bool) -> int:
     """Return the sign that makes the winner the largest."""
     check_choice("smallest", smallest, (False, True))
     check_choice("unbiased", unbiased, (False, True))
-    return -1.0 if smallest else 1.0
+    return -1 if smallest else 1
 
 
-def check_estimates(
-    estimates: Any, cov: Any, selection: Any, cross_cov: Any, ndim: int, std_errors: Any = None
-) -> Estimates:
+def read_estimates(
+    ndim: int, sign: int, estimates: Any, cov: Any, std_errors: Any, selection: Any, cross_cov: Any
+) -> Contest:
     """`ndim` is 1 for one sample's estimates, and 2 for a batch."""
     if (selection is None) != (cross_cov is None):
         raise InputError(
@@ -74,17 +59,18 @@ def check_estimates(
     if labels.has_duplicates:
         repeated = first_few(labels[labels.duplicated()].unique())
         raise InputError(f"More than one arm is labelled {repeated}; give each its own label.")
-    y, square = np.atleast_2d(aligned(estimates, "estimates", shape, labels)), (count, count)
+    y, square = aligned(estimates, "estimates", shape, labels), (count, count)
     if cov is None:
-        sigma, variances = None, _variances(std_errors, labels)
+        variances = variances_from(std_errors, labels)
     else:
-        sigma = _covariance(aligned(cov, "cov", square, labels, square=True), labels)
-        variances = np.diag(sigma)
+        cov = _covariance(aligned(cov, "cov", square, labels, square=True), labels)
+        variances = np.diag(cov)
     if selection is None:
-        return Estimates(labels, y, variances, sigma, y, sigma)
-    x = np.atleast_2d(aligned(selection, "selection", shape, labels))
+        return Contest(labels, y, sign * y, sign, variances, cov=cov, cross_cov=cov)
+    x = aligned(selection, "selection", shape, labels)
     cross = aligned(cross_cov, "cross_cov", square, labels, square=True)
-    return Estimates(labels, y, variances, sigma, x, cross)
+    details = {"selection": x}
+    return Contest(labels, y, sign * x, sign, variances, cov=cov, cross_cov=cross, details=details)
 
 
 def as_labelled(values: Any) -> Any:
@@ -102,7 +88,7 @@ def _as_square(matrix: Any) -> Any:
     return matrix if converted is matrix else converted.to_numpy()
 
 
-def _variances(std_errors: Any, labels: pd.Index) -> np.ndarray:
+def variances_from(std_errors: Any, labels: pd.Index) -> np.ndarray:
     values = aligned(std_errors, "std_errors", (len(labels),), labels)
     if (values < 0).any():
         raise InputError(

@@ -20,19 +20,19 @@ def arm_name(label: Hashable) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def arm_codes(keys: pd.DataFrame, similar_labels: str) -> tuple[np.ndarray, pd.Index]:
+def arm_codes(keys: list[pd.Series], similar_labels: str) -> tuple[np.ndarray, pd.Index]:
     """Number each row's arm; -1 marks a missing label."""
-    codes, levels = zip(*(_label_codes(keys[name], similar_labels) for name in keys), strict=True)
+    codes, levels = zip(*(_label_codes(key, similar_labels) for key in keys), strict=True)
     labelled = np.min(codes, axis=0) >= 0
     if not labelled.any():
-        raise InputError(f"No row has a label in {first_few(keys.columns)}.")
+        raise InputError(f"No row has a label in {first_few(key.name for key in keys)}.")
     arm = np.zeros(labelled.sum(), dtype=np.int64)
     for column, level in zip(codes, levels, strict=True):
         arm = pd.factorize(arm * len(level) + column[labelled], sort=True)[0]
     example = np.empty(arm.max() + 1, dtype=int)
     example[arm] = np.flatnonzero(labelled)
     parts = [level[column[example]] for column, level in zip(codes, levels, strict=True)]
-    arms = np.full(len(keys), -1)
+    arms = np.full(len(labelled), -1)
     arms[labelled] = arm
     return arms, parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
 

@@ -1,15 +1,15 @@
-"""Inverting the truncated distribution: how many standard errors to take off the estimate.
+"""Inverting equation (3.2) of the chapter: how many standard errors to take off the estimate.
 
 Each function returns t = (estimate - candidate mean) / standard error. `window` is the hybrid's
-critical value, which confines t to (-window, window), or infinity for the conditional method.
-Arguments broadcast against each other.
+critical value, which confines t to (-window, window) as in equation (3.4), or infinity for the
+conditional method. Arguments broadcast against each other.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from econrep.winners.roots import increasing_roots
+from econrep.winners.roots import flattened, increasing_roots
 from econrep.winners.truncated import log_mass, log_odds, log_union_mass, mean_distance, support
 
 # tanh is within rounding of 1 from here on.
@@ -24,7 +24,7 @@ def quantile_shift(
     An exact tie, where a distance is zero, gets the limit: `window` or ``-window``. If both
     distances are zero the observation says nothing, and the answer is NaN.
     """
-    shape, (odds, *limits) = _flattened(logit(probability), below, above, window)
+    shape, (odds, *limits) = flattened(logit(probability), below, above, window)
     shifts, regular = _tie_limits(*limits)
     limits = [values[regular] for values in limits]
     shifts[regular] = _position(_quantile_root(odds[regular], *limits), *limits)[0]
@@ -32,25 +32,20 @@ def quantile_shift(
 
 
 def union_shift(
-    probability: ArrayLike, below: np.ndarray, above: np.ndarray, window: ArrayLike
+    probability: ArrayLike, below: np.ndarray, above: np.ndarray, window: np.ndarray
 ) -> np.ndarray:
     """As `quantile_shift`, for one observation that is confined to a union of intervals.
 
     `below` and `above` have a row (start, end) of distances for each interval on that side. The
     first starts at the observation, and is not empty.
     """
-    shape, (odds, nearest_below, nearest_above, windows) = _flattened(
-        logit(probability), below[0, 1], above[0, 1], window
-    )
 
     def excess(u: np.ndarray, odds: np.ndarray, window: np.ndarray) -> np.ndarray:
-        endless = np.full(len(u), np.inf)
-        t, under, over = _position(u, endless, endless, window)
+        t, under, over = _position(u, np.inf, np.inf, window)
         return log_union_mass(t, below, under) - log_union_mass(-t, above, over) - odds
 
-    low, high = _bracket(odds, nearest_below, nearest_above, windows)
-    roots = increasing_roots(excess, low, high, odds, windows)
-    return _position(roots, nearest_below, nearest_above, windows)[0].reshape(shape)
+    odds, nearest = logit(probability), (below[0, 1], above[0, 1], window)
+    return _position(increasing_roots(excess, *_bracket(odds, *nearest), odds, window), *nearest)[0]
 
 
 def unbiased_shift(
@@ -60,18 +55,13 @@ def unbiased_shift(
 
     For the upper end, swap `below` and `above` and change the sign.
     """
-    shape, (size, *limits) = _flattened(alpha, below, above, window)
+    shape, (size, *limits) = flattened(alpha, below, above, window)
     shifts, regular = _tie_limits(*limits)
     size, limits = size[regular], [values[regular] for values in limits]
     # The tail above the observation holds between a sliver of the test's size and all of it.
     low, high = (_quantile_root(-logit(share * size), *limits) for share in (1.0, 1e-4))
     shifts[regular] = _position(increasing_roots(_imbalance, low, high, size, *limits), *limits)[0]
     return shifts.reshape(shape)
-
-
-def _flattened(*arguments: ArrayLike) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
-    return arrays[0].shape, [array.ravel() for array in arrays]
 
 
 def _tie_limits(
@@ -82,7 +72,7 @@ def _tie_limits(
 
 
 def _position(
-    u: np.ndarray, below: np.ndarray, above: np.ndarray, window: np.ndarray
+    u: np.ndarray, below: ArrayLike, above: ArrayLike, window: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Map the search variable to t, and to the two distances as the window cuts them.
 

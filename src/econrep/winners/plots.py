@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError
 from econrep.core.plotting import BLUE, GREEN, GREY, ORANGE, VERMILION, axes_or_new, literal
-from econrep.winners.analysis import binomial_limits
 from econrep.winners.labels import arm_name
+from econrep.winners.ranked import binomial_limits
 from econrep.winners.results import SelectedResult, WinnerResult
 
 if TYPE_CHECKING:
@@ -101,13 +101,12 @@ def plot_selected(result: SelectedResult, ax: "Axes | None" = None) -> "Axes":
 def _usual_limits(result: WinnerResult | SelectedResult, positions: np.ndarray) -> np.ndarray:
     """The conventional limits of these arms, in the form that the result uses."""
     contest = result._contest
-    if contest.counts:
-        levels = (result.alpha, 0.0)
-        rows = [binomial_limits(contest, arm, len(contest.merit), levels)[0] for arm in positions]
-        return np.reshape(rows, (-1, 3)).T[1:]
+    if contest.counts and len(positions):
+        unopposed = [(contest, arm, len(contest.merit)) for arm in positions]
+        return binomial_limits(unopposed, (result.alpha, 0.0))[:, 0, 1:].T
     df = np.inf if contest.df is None else contest.df[positions]
     margins = -stdtrit(df, result.alpha / 2) * contest.std_errors[positions]
-    return result.arms["estimate"].to_numpy()[positions] + np.array([-margins, margins])
+    return contest.estimates[positions] + np.array([-margins, margins])
 
 
 def _draw_interval(

@@ -1,19 +1,19 @@
 """The four procedures on plain arrays, with one row for each sample."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from econrep.winners.critical import independent_critical, one_factor_critical
 from econrep.winners.pivots import quantile_shift, unbiased_shift
 
 METHODS = ("conventional", "projection", "conditional", "hybrid")
 # Two numbers this close, relative to their size, differ only by how they were rounded.
 ROUNDING = 4 * np.finfo(float).eps
-SAME_COVARIANCE = 1e-12
+_SAME_COVARIANCE = 1e-12
 _CHUNK = 2048
+# alpha and beta.
+Levels = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -30,80 +30,47 @@ class Selection:
     below: np.ndarray
     above: np.ndarray
 
+    def less(self, shifts: np.ndarray) -> np.ndarray:
+        """Each estimate less a table of `shifts`, which are in its standard errors."""
+        return self.estimate[:, None, None] - self.std_error[:, None, None] * shifts
+
 
 def select(
-    selection: np.ndarray,
-    estimates: np.ndarray,
-    variances: np.ndarray,
-    cross_cov: np.ndarray | None,
+    selection: np.ndarray, estimates: np.ndarray, std_errors: np.ndarray, cross_cov: np.ndarray
 ) -> Selection:
-    """Pick the largest of each row of `selection`, and find the truncation points.
-
-    `variances` are those of `estimates`, for each arm or for each sample and arm. Without
-    `cross_cov`, the arms are independent and each is selected on its own estimate.
-    """
+    """Pick the largest of each row of `selection`, and find the truncation points (3.1)."""
     rows, winner = np.arange(len(selection)), selection.argmax(axis=1)
-    variance = np.broadcast_to(variances, estimates.shape)[rows, winner]
-    best = selection[rows, winner][:, None]
-    gaps = best - selection
-    gaps[gaps <= ROUNDING * np.abs(best)] = 0.0
-    if cross_cov is None:
-        pull = np.zeros(selection.shape)
-        pull[rows, winner] = variance
-    else:
-        pull = cross_cov.T[winner]
-    own = pull[rows, winner][:, None]
-    slopes = own - pull
-    slopes[np.abs(slopes) <= SAME_COVARIANCE * (np.abs(own) + np.abs(pull))] = 0.0
-    std_error = np.sqrt(variance)
+    best, pull = selection[rows, winner][:, None], cross_cov.T[winner]
+    gaps, slopes = gaps_from(best, selection), slopes_from(pull[rows, winner][:, None], pull)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        room = gaps * (std_error[:, None] / np.abs(slopes))
-    below, above = (
-        room.min(axis=1, where=side, initial=np.inf) for side in (slopes > 0, slopes < 0)
-    )
-    return Selection(winner, estimates[rows, winner], std_error, below, above)
+        room = gaps * (std_errors[winner, None] / np.abs(slopes))
+    below, above = (room.min(axis=1, where=s, initial=np.inf) for s in (slopes > 0, slopes < 0))
+    return Selection(winner, estimates[rows, winner], std_errors[winner], below, above)
 
 
-def select_arm(
-    means: np.ndarray, variances: np.ndarray, reference: int | None = None, sign: float = 1.0
-) -> Selection:
-    """Pick the best of independent arms, whose `variances` are given for each sample.
+def gaps_from(own: np.ndarray, merit: np.ndarray) -> np.ndarray:
+    """How far each arm's merit is from one arm's `own`, in either direction."""
+    gaps = np.abs(merit - own)
+    return np.where(gaps <= ROUNDING * np.abs(own), 0.0, gaps)
 
-    With a `reference`, the others compete, are numbered without it, and are measured against it.
-    A `sign` of -1 picks the smallest.
+
+def slopes_from(own: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The covariance of an estimate with its arm's advantage in merit over each arm.
+
+    `pull` is its covariance with each arm's merit, and `own` that with its own arm's.
     """
-    base, base_variance = np.zeros((2, len(means)))
-    if reference is not None:
-        base, base_variance = means[:, reference], variances[:, reference]
-        means, variances = (np.delete(values, reference, axis=1) for values in (means, variances))
-    own = select(sign * means, means, variances, None)
-    std_error = np.sqrt(own.std_error**2 + base_variance)
-    # Only the arm's own share of an effect's noise moves it relative to its rivals.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        lead = np.where(own.std_error > 0, own.below * (std_error / own.std_error), np.inf)
-    below, above = (lead, own.above) if sign > 0 else (own.above, lead)
-    return Selection(own.winner, own.estimate - base, std_error, below, above)
-
-
-def arm_critical(
-    variances: np.ndarray, reference: int | None, tails: Sequence[float]
-) -> np.ndarray:
-    """The critical values that go with `select_arm`, a row for each sample."""
-    if reference is None:
-        return independent_critical(np.count_nonzero(variances, axis=1), tails)
-    shared = variances[:, reference]
-    totals = np.delete(variances, reference, axis=1) + shared[:, None]
-    return np.array(
-        [
-            one_factor_critical(np.sqrt(common / total[total > 0]), tails)
-            for common, total in zip(shared, totals, strict=True)
-        ]
-    )
+    slopes = own - pull
+    return np.where(np.abs(slopes) <= _SAME_COVARIANCE * (np.abs(own) + np.abs(pull)), 0.0, slopes)
 
 
 def hybrid_size(alpha: float, beta: float) -> float:
     """The error rate left for the hybrid's conditional step once its window has spent `beta`."""
     return (alpha - beta) / (1 - beta)
+
+
+def pivot_levels(alpha: float, beta: float) -> np.ndarray:
+    """F of equation (3.2) at the estimate and both ends: conditional, and then hybrid."""
+    return np.array([[0.5, 1 - size / 2, size / 2] for size in (alpha, hybrid_size(alpha, beta))])
 
 
 def bounds(
@@ -115,17 +82,16 @@ def bounds(
     """
     samples = len(chosen.winner)
     wide, window = np.broadcast_to(critical, (samples, 2)).T
-    sides = np.array([np.nan, 1.0, -1.0])
     shifts = np.empty((samples, len(METHODS), 3))
-    shifts[:, 0] = -ndtri(alpha / 2) * np.nan_to_num(sides)
-    shifts[:, 1] = wide[:, None] * sides
+    shifts[:, 0] = -ndtri(alpha / 2) * np.array([0, 1, -1])
+    shifts[:, 1] = wide[:, None] * [np.nan, 1, -1]
     windows = np.column_stack([np.full(samples, np.inf), window])
     sizes = np.array([alpha, hybrid_size(alpha, beta)])
     for start in range(0, samples, _CHUNK):
         rows = slice(start, start + _CHUNK)
         limits = chosen.below[rows], chosen.above[rows], windows[rows]
         shifts[rows, 2:] = _truncated_shifts(sizes, *limits, unbiased)
-    return chosen.estimate[:, None, None] - chosen.std_error[:, None, None] * shifts
+    return chosen.less(shifts)
 
 
 def _truncated_shifts(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from econrep.core.results import Result, Summary
 from econrep.winners.contest import Contest
 from econrep.winners.labels import arm_name
-from econrep.winners.procedures import METHODS, Selection
+from econrep.winners.procedures import METHODS, Levels
 
 COLUMNS = ("estimate", "lower", "upper")
 PROMISES = {
@@ -28,7 +28,38 @@ _FORMS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WinnerResult(Result):
+class _ChosenArms(Result):
+    """The fields that `contest_fields` fills. `WinnerResult` describes them."""
+
+    arms: pd.DataFrame
+    alpha: float
+    beta: float
+    distribution: str
+    reference: Hashable | None
+    nobs: int | None
+    n_dropped: int
+    _contest: Contest
+
+    def _facts(self, choice: dict[str, str], others: dict[str, Any]) -> dict[str, Any]:
+        facts = {
+            "Against": None if self.reference is None else arm_name(self.reference),
+            "Arms": len(self.arms),
+            "Observations": self.nobs,
+            "Clusters": self._contest.n_clusters,
+            "Rows dropped": self.n_dropped or None,
+            "Distribution": _FORMS[self.distribution],
+        }
+        return choice | {name: fact for name, fact in (facts | others).items() if fact is not None}
+
+
+def contest_fields(contest: Contest, levels: Levels) -> dict[str, Any]:
+    copied = ("arms", "distribution", "reference", "nobs", "n_dropped")
+    fields = {name: getattr(contest, name) for name in copied}
+    return fields | {"alpha": levels[0], "beta": levels[1], "_contest": contest}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WinnerResult(_ChosenArms):
     """The winner, and four estimates and intervals for its true value.
 
     Attributes
@@ -70,47 +101,37 @@ class WinnerResult(Result):
     """
 
     winner: Hashable
-    arms: pd.DataFrame
     std_error: float
+    gap: float
     lead: float
     truncation: tuple[float, float]
     critical_values: tuple[float, float]
-    alpha: float
-    beta: float
     unbiased: bool
+    rank: int
+    df: float
     _bounds: np.ndarray
-    _contest: Contest
-    reference: Hashable | None = None
-    nobs: int | None = None
-    n_dropped: int = 0
-    gap: float = field(kw_only=True)
-    rank: int = field(kw_only=True)
-    distribution: str = field(kw_only=True)
-    df: float = field(kw_only=True)
 
     def tidy(self) -> pd.DataFrame:
         """Return one row per method. Projection gives an interval but no estimate."""
         return pd.DataFrame(self._bounds, pd.Index(METHODS, name="method"), COLUMNS, copy=True)
 
     def summary(self) -> Summary:
-        same_room = math.isclose(self.lead, self.gap)
+        choice = {"Winner" if self.rank == 1 else f"Rank {self.rank}": arm_name(self.winner)}
+        tails = "unbiased" if self.unbiased else "equal-tailed"
         facts = {
-            "Winner" if self.rank == 1 else f"Rank {self.rank}": arm_name(self.winner),
-            **_contest_facts(self._contest),
             "Degrees of freedom": f"{round(self.df, 1):,g}" if self.df < np.inf else None,
             "Standard error": self.std_error,
             "Lead in standard errors": self.gap if self.gap < np.inf else None,
-            "Room in standard errors": None if same_room else self.lead,
-            "Intervals": f"{100 * (1 - self.alpha):g}%, "
-            + ("unbiased" if self.unbiased else "equal-tailed"),
+            "Room in standard errors": None if math.isclose(self.lead, self.gap) else self.lead,
+            "Intervals": f"{100 * (1 - self.alpha):g}%, {tails}",
         }
         table = at_precision(self.tidy(), self.std_error).assign(promise=PROMISES)
         title = "Inference on the winner" if self.rank == 1 else "Inference on a ranked arm"
-        return Summary(title, _known(facts), table, self.notes)
+        return Summary(title, self._facts(choice, facts), table, self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SelectedResult(Result):
+class SelectedResult(_ChosenArms):
     """Several arms that were chosen by a rule, and estimates and intervals for each.
 
     Attributes
@@ -124,31 +145,19 @@ class SelectedResult(Result):
     """
 
     selected: pd.Index
-    arms: pd.DataFrame
     rule: str
-    alpha: float
-    beta: float
-    distribution: str
-    reference: Hashable | None
-    nobs: int | None
-    n_dropped: int
     _table: pd.DataFrame
-    _contest: Contest
 
     def tidy(self) -> pd.DataFrame:
         """Return one row per arm and method. Its ``promise`` says in what sense it covers."""
         return self._table.copy()
 
     def summary(self) -> Summary:
-        facts = {
-            "Selected": self.rule,
-            **_contest_facts(self._contest),
-            "Intervals": f"{100 * (1 - self.alpha):g}%",
-        }
+        facts = self._facts({"Selected": self.rule}, {"Intervals": f"{100 * (1 - self.alpha):g}%"})
         std_errors = self.arms["std_error"][self.arms.index.isin(self.selected)]
         table = at_precision(self._table, std_errors.min()).rename(index=arm_name, level="arm")
         shown = table if len(table) else None
-        return Summary("Inference on the selected arms", _known(facts), shown, self.notes)
+        return Summary("Inference on the selected arms", facts, shown, self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -182,11 +191,6 @@ class WinnerBatch(Result):
         return Summary("Inference on each sample's winner", facts, medians)
 
 
-def batch_result(chosen: Selection, limits: np.ndarray) -> WinnerBatch:
-    tables = (pd.DataFrame(limits[:, :, i], columns=METHODS) for i in range(len(COLUMNS)))
-    return WinnerBatch(chosen.winner, np.minimum(chosen.below, chosen.above), *tables)
-
-
 def at_precision(table: pd.DataFrame, std_error: float) -> pd.DataFrame:
     """Write the numbers out as far as the third digit of the standard error."""
     decimals = 2 - math.floor(math.log10(std_error)) if std_error > 0 else 3
@@ -201,18 +205,3 @@ def at_precision(table: pd.DataFrame, std_error: float) -> pd.DataFrame:
         return f"{value:.{max(math.floor(math.log10(abs(value))) + decimals, 0)}e}"
 
     return table.astype(object).map(text)
-
-
-def _contest_facts(contest: Contest) -> dict[str, Any]:
-    return {
-        "Against": None if contest.reference is None else arm_name(contest.reference),
-        "Arms": len(contest.arms),
-        "Observations": contest.nobs,
-        "Clusters": contest.n_clusters,
-        "Rows dropped": contest.n_dropped or None,
-        "Distribution": _FORMS[contest.distribution],
-    }
-
-
-def _known(facts: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in facts.items() if value is not None}

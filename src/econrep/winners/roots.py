@@ -1,34 +1,43 @@
 """Many bracketed roots at once.
 
-SciPy's elementwise solver does the same job, but its bookkeeping nearly doubles the time of a
-single inference.
+SciPy's ``elementwise.find_root`` does the same job, but takes over twice as long on the six roots
+of a single inference.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _TOLERANCE = 2e-14
 _MAX_STEPS = 200
 
 
+def flattened(*arguments: ArrayLike) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The shape to which the arguments broadcast, and each as a flat array of that size."""
+    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
+    return arrays[0].shape, [array.ravel() for array in arrays]
+
+
 def increasing_roots(
-    function: Callable[..., np.ndarray], low: np.ndarray, high: np.ndarray, *arguments: np.ndarray
+    function: Callable[..., np.ndarray], low: ArrayLike, high: ArrayLike, *arguments: ArrayLike
 ) -> np.ndarray:
     """Solve ``function(x, *arguments) = 0`` element by element, by Chandrupatla's method.
 
-    The arrays are flat and equally long, and x is of order one. Where the function keeps one sign,
-    the end nearer to the root is returned. No element's answer depends on the others.
+    The arguments broadcast, the function is given flat arrays, and x is of order one. Where the
+    function keeps one sign, the end nearer to the root is returned. No element's answer depends on
+    the others.
     """
-    at_low, at_high = function(low, *arguments), function(high, *arguments)
-    roots = np.where(at_low >= 0, low, high)
-    unsolved = np.flatnonzero((at_low < 0) & (at_high > 0))
+    shape, (a, b, *given) = flattened(low, high, *arguments)
+    fa, fb = function(a, *given), function(b, *given)
+    roots = np.where(fa >= 0, a, b)
+    unsolved = np.flatnonzero((fa < 0) & (fb > 0))
     # The root lies between a, the latest point, and b; c is the point last discarded.
-    a, b, fa, fb, *given = (v[unsolved] for v in (low, high, at_low, at_high, *arguments))
+    a, b, fa, fb, *given = (v[unsolved] for v in (a, b, fa, fb, *given))
     fraction = np.full(len(unsolved), 0.5)
     for _ in range(_MAX_STEPS):
         if len(unsolved) == 0:
-            return roots
+            return roots.reshape(shape)
         x = a + fraction * (b - a)
         fx = function(x, *given)
         same_side = (fx < 0) == (fa < 0)

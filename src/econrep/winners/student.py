@@ -5,11 +5,13 @@ forgets its truncation far out in the tail, so the pivot need not be monotone. A
 it crosses each level.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import logit, ndtr, stdtrit
 
 from econrep.winners.beta import log_betainc
-from econrep.winners.procedures import hybrid_size
+from econrep.winners.procedures import pivot_levels
 from econrep.winners.roots import increasing_roots
 
 _GRID = np.linspace(-1, 1, 161)
@@ -18,36 +20,46 @@ _FARTHEST = 1e4
 
 
 def student_shifts(
-    below: float, above: float, df: float, critical: np.ndarray, alpha: float, beta: float
+    below: np.ndarray,
+    above: np.ndarray,
+    df: np.ndarray,
+    critical: np.ndarray,
+    alpha: float,
+    beta: float,
 ) -> np.ndarray:
-    """Return `METHODS` × (estimate, lower, upper), as standard errors to take off the estimate.
+    """Return arms × `METHODS` × (estimate, lower, upper), in standard errors under the estimate.
 
-    `critical` holds the normal projection values, which keep their tail probabilities. After an
-    exact tie the hybrid is its whole window, which holds the interval of any lead.
+    `critical` holds each arm's normal projection values, which keep their tail probabilities.
+    After an exact tie the hybrid is its whole window, which holds the interval of any lead.
     """
-    usual, wide, window = -stdtrit(df, np.r_[alpha / 2, ndtr(-critical)])
-    window = window if beta else np.inf
-    shifts = np.outer([usual, wide, np.inf, window], [np.nan, 1, -1])
-    shifts[0, 0] = 0.0
-    if min(below, above) == 0:
-        return shifts
-    sizes = np.array([alpha, hybrid_size(alpha, beta)])
-    odds = logit(np.column_stack([[0.5, 0.5], 1 - sizes / 2, sizes / 2]))
-    windows = np.array([np.inf, window])
-    brackets = [_brackets(*row, below, above, df) for row in zip(odds, windows, strict=True)]
-    low, high = np.concatenate(brackets).T
+    tails = np.insert(ndtr(-critical), [0, 1], [alpha / 2, 0.0], axis=1)
+    multiples = np.where(tails > 0, -stdtrit(df[:, None], tails), np.inf)
+    shifts = multiples[..., None] * [np.nan, 1, -1]
+    shifts[:, 0, 0] = 0.0
+    if (regular := np.minimum(below, above) > 0).any():
+        arms = np.column_stack([below, above, df])[regular]
+        found = _crossings(logit(pivot_levels(alpha, beta)), multiples[regular, 2:], arms)
+        # Where a near tie rejects every mean, the end that selection spares is the usual one.
+        is_spared = found == [np.nan, -np.inf, np.inf]
+        shifts[regular, 2:] = np.where(is_spared, shifts[regular, :1], found)
+    return shifts
+
+
+def _crossings(odds: np.ndarray, windows: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    """Where each arm's pivot has these `odds`, by method. An arm is (below, above, df)."""
+    brackets = [
+        [_brackets(*method, *arm) for method in zip(odds, own_windows, strict=True)]
+        for arm, own_windows in zip(arms, windows, strict=True)
+    ]
+    low, high = np.moveaxis(np.array(brackets), -1, 0)
+    given = np.broadcast_arrays(odds, *arms.T[..., None, None], windows[..., None])
     found = np.isfinite(low)
 
-    def excess(t: np.ndarray, odds: np.ndarray, window: np.ndarray) -> np.ndarray:
-        return _log_odds(t, below, above, df, window) - odds
+    def excess(t: np.ndarray, odds: np.ndarray, *arm: np.ndarray) -> np.ndarray:
+        return _log_odds(t, *arm) - odds
 
-    targets = odds.ravel()[found], windows.repeat(3)[found]
-    low[found] = increasing_roots(excess, low[found], high[found], *targets)
-    shifts[2:] = low.reshape(2, 3)
-    # Where a near tie rejects every mean, the end that selection spares is the usual one.
-    shifts[2:, 1][shifts[2:, 1] == -np.inf] = usual
-    shifts[2:, 2][shifts[2:, 2] == np.inf] = -usual
-    return shifts
+    low[found] = increasing_roots(excess, low[found], high[found], *(v[found] for v in given))
+    return low
 
 
 def _brackets(odds: np.ndarray, window: float, below: float, above: float, df: float) -> np.ndarray:
@@ -71,9 +83,7 @@ def _brackets(odds: np.ndarray, window: float, below: float, above: float, df: f
     return brackets
 
 
-def _log_odds(
-    t: np.ndarray, below: float, above: float, df: float, window: float | np.ndarray
-) -> np.ndarray:
+def _log_odds(t: np.ndarray, below: Any, above: Any, df: Any, window: Any) -> np.ndarray:
     """The logit of the truncated distribution function at the observation."""
     points = np.array([np.maximum(t - below, -window), t, np.minimum(t + above, window)])
     outer = log_betainc(df / 2, 0.5, df / (df + points**2)) - np.log(2)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import as_floats
+from econrep.core.checks import as_floats, check_size
 from econrep.core.errors import InputError, first_few, warn
 from econrep.winners.contest import Contest, independent_arms
 from econrep.winners.fits import INTERCEPTS
-from econrep.winners.inputs import check_estimates
+from econrep.winners.inputs import MAX_ARMS, variances_from
 from econrep.winners.labels import arm_codes, reference_position
 
 
@@ -24,7 +24,7 @@ def tabulated_contest(
 ) -> Contest:
     """`columns` names the estimates and their standard errors. Incomplete rows are dropped."""
     estimates, std_errors = (as_floats(data[name], name) for name in columns)
-    codes, labels = arm_codes(data[groups], similar_labels)
+    codes, labels = arm_codes([data[name] for name in groups], similar_labels)
     used = np.flatnonzero((codes >= 0) & ~np.isnan(estimates + std_errors))
     if not used.size:
         raise InputError(f"No row has a label and values of both {first_few(columns)}.")
@@ -45,14 +45,15 @@ def tabulated_contest(
             "that are not arms. Coefficients against one omitted level are correlated, which a "
             "table cannot show; in Python, infer_winner takes the fitted regression."
         )
-    kept = pd.Series(estimates[used], labels)[is_arm]
-    given = check_estimates(kept, None, None, None, 1, std_errors[used][is_arm])
-    base = None if reference is None else reference_position(given.labels, reference)
+    used, labels, n_dropped = used[is_arm], labels[is_arm], len(data) - len(used)
+    check_size(len(labels), MAX_ARMS, "arms")
+    variances = variances_from(std_errors[used], labels)
+    base = None if reference is None else reference_position(labels, reference)
     note = "The rows' estimates are taken to be independent and normal."
     if base is None:
         note += (
             " Effects against one control are not independent: give each arm's own mean, and the "
             "control's row as the reference."
         )
-    contest = independent_arms(given.labels, given.estimates[0], given.variances, base, sign)
-    return replace(contest, n_dropped=len(data) - len(used), notes=(note,))
+    contest = independent_arms(labels, estimates[used], variances, base, sign)
+    return replace(contest, n_dropped=n_dropped, notes=(note,))

@@ -1,8 +1,10 @@
 """Andrews, Kitagawa and McCloskey: inference on winners (working paper, December 2021)."""
 
+from collections.abc import Iterator
 from functools import partial
 
-from econrep.papers.winners import differences, figures, tables
+from econrep.papers.winners import figures, tables
+from econrep.papers.winners.differences import projection_lengths, script_spread
 from econrep.papers.winners.scores import scores
 from econrep.papers.winners.stress import STRESS
 from econrep.papers.winners.studies import ARMS, BOOTSTRAP, GIVEN_WINNER, TOY
@@ -29,6 +31,36 @@ _TABLES = (
     (tables.winner_intervals, "Estimates and intervals for the winning letter"),
 )
 
+
+def _exhibits() -> Iterator[Exhibit]:
+    for number, (draw, title) in enumerate(_FIGURES, 1):
+        yield Exhibit(f"figure_{number}", f"Figure {number}", title, _TOY, draw)
+    yield Exhibit("table_1", "Table 1", "The features of the letters", _CHARITY, tables.legend)
+    for number, (make, title) in enumerate(_TABLES, 2):
+        yield Exhibit(f"table_{number}", f"Table {number}", title, _CHARITY, make)
+    title = "Not reproduced: the data of the neighbourhood application were not obtained"
+    yield Exhibit("neighbourhoods", "Figures 6 and 7", title, _DIFFERENCES, None)
+    title = "The best letters and the winner's intervals"
+    yield Exhibit("forest", "", title, _CHARITY, figures.charity_forest)
+    title = "Table 6 as a picture"
+    yield Exhibit("coverage_by_winner", "", title, _CHARITY, figures.charity_coverage)
+    title = "What simulating the truncated distribution does to Table 7"
+    yield Exhibit(
+        "simulated_distribution",
+        "",
+        title,
+        _DIFFERENCES,
+        lambda store: script_spread(tables.charity_result(store)),
+    )
+    title = "The plotted projection lengths, and two definitions"
+    yield Exhibit("projection_lengths", "", title, _DIFFERENCES, lambda _: projection_lengths())
+    for number, (make, title) in enumerate(_TABLES, 2):
+        title = f"{title}, as effects against the control group"
+        yield Exhibit(f"table_{number}_effects", "", title, _BEYOND, partial(make, form="effects"))
+    title = "Unbiased intervals for the winning letter"
+    yield Exhibit("unbiased_intervals", "", title, _BEYOND, tables.unbiased_intervals)
+
+
 PAPER = Paper(
     id="winners",
     title="Inference on Winners",
@@ -36,63 +68,5 @@ PAPER = Paper(
     studies=(TOY, GIVEN_WINNER, ARMS, BOOTSTRAP, STRESS.study),
     stress=STRESS,
     scores=scores,
-    exhibits=(
-        *(
-            Exhibit(f"figure_{number}", f"Figure {number}", title, _TOY, make)
-            for number, (make, title) in enumerate(_FIGURES, 1)
-        ),
-        Exhibit("table_1", "Table 1", "The features of the letters", _CHARITY, tables.legend),
-        *(
-            Exhibit(f"table_{number}", f"Table {number}", title, _CHARITY, make)
-            for number, (make, title) in enumerate(_TABLES, 2)
-        ),
-        Exhibit(
-            "neighbourhoods",
-            "Figures 6 and 7",
-            "Not reproduced: the data of the neighbourhood application were not obtained",
-            _DIFFERENCES,
-            None,
-        ),
-        Exhibit(
-            "forest",
-            "",
-            "The best letters and the winner's intervals",
-            _CHARITY,
-            figures.charity_forest,
-        ),
-        Exhibit(
-            "coverage_by_winner", "", "Table 6 as a picture", _CHARITY, figures.charity_coverage
-        ),
-        Exhibit(
-            "simulated_distribution",
-            "",
-            "What simulating the truncated distribution does to Table 7",
-            _DIFFERENCES,
-            lambda store: differences.script_spread(tables.charity_result(store)),
-        ),
-        Exhibit(
-            "projection_lengths",
-            "",
-            "The plotted projection lengths, and two definitions",
-            _DIFFERENCES,
-            lambda _: differences.projection_lengths(),
-        ),
-        *(
-            Exhibit(
-                f"table_{number}_effects",
-                "",
-                f"{title}, as effects against the control group",
-                _BEYOND,
-                partial(make, form="effects"),
-            )
-            for number, (make, title) in enumerate(_TABLES, 2)
-        ),
-        Exhibit(
-            "unbiased_intervals",
-            "",
-            "Unbiased intervals for the winning letter",
-            _BEYOND,
-            tables.unbiased_intervals,
-        ),
-    ),
+    exhibits=tuple(_exhibits()),
 )

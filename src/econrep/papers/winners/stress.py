@@ -1,7 +1,7 @@
 """`best_arm` on the experiments that people run, beside the conventional interval and shrinkage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,13 @@ import pandas as pd
 
 from econrep.replication.stress import Answer, Method, StressTest, World, interval
 from econrep.replication.study import Job
-from econrep.winners import best_arm
+from econrep.winners.analysis import review
+from econrep.winners.arms import arm_contest
+from econrep.winners.experiment import summarise_arms
+from econrep.winners.inputs import check_levels
+from econrep.winners.ranked import RankedArm, rank_arms, ranked_limits
 
+_LEVELS = check_levels(0.05, None)
 _Z = 1.959963984540054
 # `ahead` is the mean of an arm that leads: by about three standard errors, where a rate has room.
 _KINDS: dict[str, dict[str, Any]] = {
@@ -27,14 +32,18 @@ _SHARED_VARIANCE = 0.1
 
 
 @dataclass(frozen=True)
-class Sample:
-    """An experiment's rows, as arms × rows. With a reference, that is arm 0."""
+class Trial:
+    """An experiment's rows, as arms × rows. With a reference, that is arm 0.
+
+    `best` is its winner as `best_arm` sees it, with that arm's `ranked_limits`.
+    """
 
     outcomes: np.ndarray
     truth: np.ndarray
     sign: int
     has_reference: bool
     clusters: int | None
+    best: Any = None
 
     @cached_property
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -49,21 +58,27 @@ class Sample:
         return interval(lower, upper, truth, absolute_error=abs(estimate - truth))
 
 
-def samples(world: World, job: Job) -> Iterator[Sample]:
-    settings = world.settings
+def samples(world: World, job: Job) -> Iterator[Trial]:
+    """All of a world's intervals are solved at once, which is most of the speed."""
+    trials = [_draw(world.settings, job.rng(r)) for r in range(job.replications)]
+    winners = [_winner(trial) for trial in trials]
+    limits = ranked_limits(winners, _LEVELS)
+    for trial, winner, table in zip(trials, winners, limits, strict=True):
+        yield replace(trial, best=(winner, table))
+
+
+def _draw(settings: Any, rng: np.random.Generator) -> Trial:
     shape = (settings["arms"] + settings["reference"], settings["rows"])
-    for replication in range(job.replications):
-        rng = job.rng(replication)
-        truth = rng.normal(settings["mean"], settings.get("spread", 0.0), shape[0])
-        if settings["lead"]:
-            truth[rng.integers(settings["reference"], shape[0])] = settings["ahead"]
-        yield Sample(
-            _outcomes(rng, truth[:, None], shape, settings),
-            truth,
-            sign=1 if settings["ahead"] > settings["mean"] else -1,
-            has_reference=settings["reference"],
-            clusters=None if settings.get("undeclared") else settings.get("clusters"),
-        )
+    truth = rng.normal(settings["mean"], settings.get("spread", 0.0), shape[0])
+    if settings["lead"]:
+        truth[rng.integers(settings["reference"], shape[0])] = settings["ahead"]
+    return Trial(
+        _outcomes(rng, truth[:, None], shape, settings),
+        truth,
+        sign=1 if settings["ahead"] > settings["mean"] else -1,
+        has_reference=settings["reference"],
+        clusters=None if settings.get("undeclared") else settings.get("clusters"),
+    )
 
 
 def _outcomes(
@@ -80,27 +95,28 @@ def _outcomes(
     return truth + noise
 
 
-def hybrid(sample: Sample) -> Answer:
-    row, rows = np.arange(sample.outcomes.size), sample.outcomes.shape[1]
-    columns = {"y": sample.outcomes.ravel(), "arm": row // rows}
+def _winner(sample: Trial) -> RankedArm:
+    """What `best_arm` does by default, between reading the table and solving for the intervals."""
+    (count, rows), clusters = sample.outcomes.shape, None
     if sample.clusters:
-        columns["school"] = row // (rows // sample.clusters)
-    result: Any = best_arm(
-        pd.DataFrame(columns),
-        "y",
-        "arm",
-        0 if sample.has_reference else None,
-        smallest=sample.sign < 0,
-        cluster="school" if sample.clusters else None,
-    )
-    return sample.answer(result.winner, *result.tidy().to_numpy()[-1])
+        clusters = np.arange(count * sample.clusters).repeat(rows // sample.clusters)
+    arms, values = np.arange(count).repeat(rows), sample.outcomes.ravel()
+    summary = summarise_arms(pd.RangeIndex(count), arms, values, clusters=clusters)
+    contest = arm_contest(summary, 0 if sample.has_reference else None, sample.sign)
+    return rank_arms(contest, range(1), _LEVELS)[0]
 
 
-def conventional(sample: Sample) -> Answer:
+def hybrid(sample: Trial) -> Answer:
+    winner, limits = sample.best
+    review([winner], limits[None], _LEVELS[1])
+    return sample.answer(winner.position + sample.has_reference, *limits[-1])
+
+
+def conventional(sample: Trial) -> Answer:
     return _normal_answer(sample, *(v[sample.has_reference :] for v in sample.moments))
 
 
-def shrinkage(sample: Sample) -> Answer:
+def shrinkage(sample: Trial) -> Answer:
     """Empirical Bayes with a normal prior, allowing for that prior's being estimated.
 
     The variances are pooled, as the arms are equally large. The formulas are Morris's (1983).
@@ -112,7 +128,7 @@ def shrinkage(sample: Sample) -> Answer:
     return _normal_answer(sample, means - pull * gaps, spread)
 
 
-def _normal_answer(sample: Sample, estimates: np.ndarray, variances: np.ndarray) -> Answer:
+def _normal_answer(sample: Trial, estimates: np.ndarray, variances: np.ndarray) -> Answer:
     winner = int((sample.sign * estimates).argmax())
     estimate, variance = estimates[winner], variances[winner]
     if sample.has_reference:

@@ -8,8 +8,10 @@ from econrep import datasets
 from econrep.papers.winners.measures import covers, estimator_measures, lengths, quantile, share
 from econrep.replication.study import Job, Study
 from econrep.winners import infer_winner_batch
+from econrep.winners.contest import independent_arms
 from econrep.winners.experiment import read_experiment
-from econrep.winners.procedures import METHODS, arm_critical, bounds, select_arm
+from econrep.winners.procedures import METHODS
+from econrep.winners.ranked import rank_arms, ranked_limits
 from econrep.winners.results import COLUMNS
 
 ALPHA, BETA = 0.05, 0.005
@@ -93,18 +95,21 @@ def resampled_arms(job: Job) -> tuple[np.ndarray, np.ndarray]:
 
 
 def run_bootstrap(job: Job) -> pd.DataFrame:
-    means, variances = resampled_arms(job)
+    samples = np.stack(resampled_arms(job), axis=1)
     control = 0 if job.cell["form"] == "effects" else None
-    chosen = select_arm(means, variances, control)
-    limits = bounds(chosen, arm_critical(variances, control, (ALPHA, BETA)), ALPHA, BETA)
+    labels, levels = pd.RangeIndex(samples.shape[2]), (ALPHA, BETA)
+    contests = (independent_arms(labels, means, noise, control, 1) for means, noise in samples)
+    winners = [rank_arms(contest, range(1), levels)[0] for contest in contests]
+    limits = ranked_limits(winners, levels)
     columns = {
         f"{method}_{name}": limits[:, i, j].astype(np.float32)
         for i, method in enumerate(METHODS)
         for j, name in enumerate(COLUMNS)
         if name != "estimate" or method in ESTIMATORS
     }
-    draws = {"replication": np.arange(len(means)), "arm": chosen.winner + (control is not None)}
-    return pd.DataFrame(draws | {"lead": chosen.below.astype(np.float32)} | columns)
+    won = np.array([arm.position for arm in winners]) + (control is not None)
+    lead = np.array([arm.room for arm in winners], np.float32)
+    return pd.DataFrame({"replication": np.arange(len(won)), "arm": won, "lead": lead} | columns)
 
 
 _LEVELS = {"alpha": ALPHA, "beta": BETA}
