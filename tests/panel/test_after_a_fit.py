@@ -13,6 +13,7 @@ from econrep import EconrepWarning, InputError
 from econrep.core.errors import listening
 from econrep.panel import cce, cd_null, cd_test, cips_test, lag, mean_group, unit_roots
 from econrep.panel.cips_null import _crossed_tvalues
+from econrep.panel.dependence import cd_of_fit
 
 pytestmark = pytest.mark.usefixtures("without_doubts")
 
@@ -41,6 +42,25 @@ def test_each_draw_of_cd_is_a_refit_to_flipped_residuals(make_panel, estimate, h
             assert_allclose(test.null_draws[draw], cd_test(resid, weights=weights).statistic)
     tails = (test.null_draws <= test.statistic).sum(), (test.null_draws >= test.statistic).sum()
     assert test.pvalue == pytest.approx(min(2 * (1 + min(tails)) / 100, 1))
+
+
+def test_a_unit_that_a_draw_fits_exactly_has_no_correlation(make_panel):
+    """After demeaning by period, one flipped unit's residuals are the outcome's whole mean."""
+    data = make_panel(n=4)
+    fit = cce("y ~ x1", data - data.groupby(level=1).transform("mean"))
+    resid = cd_null._refitter(fit._fit.model, fit._fit.estimate.resid)(np.eye(4, dtype=bool))
+    assert (resid.any(axis=2) == ~np.eye(4, dtype=bool)).all()
+
+
+def test_a_curtailed_simulation_gives_the_same_decisions(make_panel, monkeypatch):
+    monkeypatch.setattr(cd_null, "batch_size", lambda cells: 7)
+    fit, lengths = cce("y ~ x1", make_panel()), set()
+    for seed, weights in enumerate(np.random.default_rng(0).random((60, 12, 12)) < 0.1):
+        whole = cd_test(fit, weights=weights, draws=99, seed=seed)
+        short = cd_of_fit(fit._fit, weights, 99, seed, decision_only=True)
+        assert short.pvalue == whole.pvalue or min(short.pvalue, whole.pvalue) > 0.1
+        lengths.add(len(short.null_draws))
+    assert min(lengths) < 30 and max(lengths) == 99
 
 
 def test_the_mean_of_a_level_moves_with_its_difference(make_panel):

@@ -1,9 +1,11 @@
+from functools import cache, partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from econrep.core.errors import listening
-from econrep.panel import cce, cips_test, mean_group
+from econrep.panel import cce, cd_test, cips_test, mean_group
 from econrep.papers.house_prices import (
     PAPER,
     adjustment,
@@ -97,23 +99,58 @@ def test_the_bootstrap_tells_random_walks_from_a_reverting_series():
     assert beyond.bootstrap_pvalue(shocks[0], 1, False, 99) <= 0.05
 
 
-@pytest.mark.parametrize("name", ["gaps", "three factors", "dynamic, T = 30"])
-@pytest.mark.parametrize("options", [{}, {"pooled": True}, {"jackknife": True}])
-def test_the_stress_test_gets_what_the_public_call_gives(name, options):
-    (world,) = (world for world in stress.WORLDS if world.name == name)
-    sample = next(stress.samples(world, Job({}, 1, 1)))
-    with listening(silent=True):
-        ours = sample.cce(**options)
-        public = cce(ours.formula, as_panel(sample.p, sample.y, sample.observed), **options)
-    assert_allclose(ours.tidy(), public.tidy(), atol=1e-10)
-    assert ours.notes == public.notes
+def panel_of(sample):
+    return as_panel(sample.series[0], sample.series[-1], sample.observed)
+
+
+def public_answers(sample):
+    """For each of the stress test's methods but fixed effects, the same through public calls."""
+    data, formula = panel_of(sample), sample.named.formula
+    fit = cache(partial(cce, formula, data))
+    is_dynamic = sample.settings["kind"] == "dynamic"
+
+    def slope(**options):
+        row = fit(**options).tidy().loc["lag(p)" if is_dynamic else "y"]
+        return {"length": row.upper - row.lower, "bias": row.estimate - (0.6 if is_dynamic else 1)}
+
+    def rejects(test, draws, bare=False, **options):
+        tested = fit().resid if bare else fit()
+        with listening(silent=bare):
+            return {"rejects": test(tested, draws=draws, **options).pvalue <= 0.05}
+
+    cd, cips = partial(rejects, cd_test, 119), partial(rejects, cips_test, 1_999)
+    return {
+        "CCEMG": slope,
+        "CCEP": partial(slope, pooled=True),
+        "CCEMG, jackknife": partial(slope, jackknife=True),
+        "CD of the fit": cd,
+        "local CD of the fit": partial(cd, weights=stress.NEIGHBOURS),
+        "CD of residuals": partial(cd, bare=True),
+        "CIPS of the fit": cips,
+        "CIPS of residuals": partial(cips, bare=True),
+    }
+
+
+@pytest.mark.parametrize("world", stress.WORLDS, ids=lambda world: world.name)
+def test_the_stress_test_gets_what_the_public_calls_give(world):
+    runs = 2 if "CIPS of the fit" in world.methods else 10
+    for sample in stress.samples(world, Job({}, 1, runs)):
+        public = public_answers(sample)
+        for method in stress.METHODS:
+            if method.name in world.methods and method.name in public:
+                with listening(silent=True) as heard:
+                    expected = public[method.name]()
+                with listening(silent=True) as ours:
+                    answer = method.answer(sample)
+                assert {name: answer[name] for name in expected} == pytest.approx(expected)
+                assert ours == heard
 
 
 def test_the_rival_is_least_squares_with_two_sets_of_dummies():
     import statsmodels.formula.api as smf
 
     sample = next(stress.samples(stress.WORLDS[3], Job({}, 1, 1)))
-    data = as_panel(sample.p, sample.y, sample.observed).reset_index()
+    data = panel_of(sample).reset_index()
     clusters = {"groups": data["id"], "use_correction": False}
     fit = smf.ols("p ~ y + C(id) + C(t)", data).fit(cov_type="cluster", cov_kwds=clusters)
     answer = stress.fixed_effects(sample)

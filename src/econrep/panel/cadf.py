@@ -1,4 +1,4 @@
-"""Dickey-Fuller regressions for every unit, on plain arrays."""
+"""Dickey-Fuller regressions for every unit, on plain arrays: equation (2.6) of the chapter."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ LEVELS = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
 
 @dataclass(frozen=True)
 class CadfCells:
-    """Which cells of a panel enter which regression: all that the null distribution depends on.
+    """Which cells enter which regression, and the test's options: all that its null depends on.
 
     Attributes
     ----------
@@ -27,11 +27,12 @@ class CadfCells:
     clock: np.ndarray
     lags: int
     trend: str
+    truncated: bool = False
 
     @classmethod
     def of(cls, observed: np.ndarray, clock: np.ndarray, lags: int, trend: str) -> "CadfCells":
         span = lags + 1
-        whole = np.lib.stride_tricks.sliding_window_view(observed, span + 1, axis=1).all(axis=2)
+        whole = np.all([observed[:, k : len(clock) - span + k] for k in range(span + 1)], axis=0)
         return cls(whole & (clock[span:] - clock[:-span] == span), clock, lags, trend)
 
     def columns(self, levels: np.ndarray) -> list[np.ndarray]:
@@ -53,6 +54,9 @@ class CadfCells:
             common += [period_means(column, self.used) for column in (outcome, *own)]
         return fit_units(outcome, own, common, self.used)
 
-    def average(self, tvalues: np.ndarray, truncated: bool) -> np.ndarray:
+    def cips(self, levels: np.ndarray) -> np.ndarray:
+        return self.average(self.regress(levels, augmented=True).last_tvalue)
+
+    def average(self, tvalues: np.ndarray) -> np.ndarray:
         """CIPS, from the units' t ratios."""
-        return (tvalues.clip(*TRUNCATION[self.trend]) if truncated else tvalues).mean(axis=-1)
+        return np.mean(tvalues.clip(*TRUNCATION[self.trend]) if self.truncated else tvalues, -1)

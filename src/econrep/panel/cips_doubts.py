@@ -4,7 +4,7 @@ import numpy as np
 
 from econrep.core.errors import warn
 from econrep.panel.cadf import CadfCells
-from econrep.panel.doubts import sum_over_pairs
+from econrep.panel.correlations import sum_over_pairs
 from econrep.panel.estimators import mean_and_influence
 from econrep.panel.least_squares import UnitFits, fit_units, period_means, unit_length
 

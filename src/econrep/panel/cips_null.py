@@ -10,9 +10,7 @@ from econrep.panel.simulation import batch_size, in_batches
 _PATHS, _UNITS = 40, 256
 
 
-def simulate_cips(
-    layout: CadfCells, truncated: bool, draws: int, rng: np.random.Generator
-) -> np.ndarray:
+def simulate_cips(layout: CadfCells, draws: int, rng: np.random.Generator) -> np.ndarray:
     """Draw CIPS from random walks that start at zero and share one standard normal factor.
 
     The first draws are the same however many are asked for.
@@ -20,19 +18,13 @@ def simulate_cips(
     n, t = len(layout.used), len(layout.clock)
 
     def draw(size: int) -> np.ndarray:
-        levels = _with_factor(rng.standard_normal((size, n + 1, t)), layout.clock)
-        return layout.average(layout.regress(levels, augmented=True).last_tvalue, truncated)
+        return layout.cips(_with_factor(rng.standard_normal((size, n + 1, t)), layout.clock))
 
     return in_batches(draw, draws, batch_size(n * t))
 
 
 def simulate_after_fit(
-    model: Model,
-    tested: np.ndarray,
-    layout: CadfCells,
-    truncated: bool,
-    draws: int,
-    rng: np.random.Generator,
+    model: Model, tested: np.ndarray, layout: CadfCells, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw every series as unrelated random walks with a factor of its own, and refit the slopes.
 
@@ -43,15 +35,13 @@ def simulate_after_fit(
 
     def draw(size: int) -> np.ndarray:
         walks = _with_factor(rng.standard_normal((size, n_series, n + 1, t)), layout.clock)
-        levels = model.with_series(list(walks.swapaxes(0, 1))).deviations()[:, tested]
-        return layout.average(layout.regress(levels, augmented=True).last_tvalue, truncated)
+        unrelated = model.with_series(list(walks.swapaxes(0, 1)))
+        return layout.cips(unrelated.deviations(unrelated.slopes())[:, tested])
 
     return in_batches(draw, draws, batch_size(n * t))
 
 
-def simulate_many_units(
-    layout: CadfCells, truncated: bool, draws: int, rng: np.random.Generator
-) -> np.ndarray:
+def simulate_many_units(layout: CadfCells, draws: int, rng: np.random.Generator) -> np.ndarray:
     """Draw CIPS when there are so many units that the period means are the factor itself.
 
     The factor then drops out of each unit's own series. One set of those can meet many paths of
@@ -68,7 +58,7 @@ def simulate_many_units(
             outcome, *own = layout.columns(_walk(rng.standard_normal((len(used), t)), layout.clock))
             by_unit = [column * used for column in (*layout.deterministic(), *own, outcome)]
             tvalues.append(_crossed_tvalues(means, by_unit, used))
-        return layout.average(np.concatenate(tvalues, axis=1), truncated)
+        return layout.average(np.concatenate(tvalues, axis=1))
 
     return in_batches(draw, draws, _PATHS)
 

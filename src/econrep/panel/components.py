@@ -37,12 +37,12 @@ def principal_components(centred: np.ndarray, used: np.ndarray, m: int) -> Compo
         if converged := bool(used.all() or change <= _TOLERANCE * np.linalg.norm(centred)):
             break
         previous = by_unit.resid
-        demeaned = (centred - coefficients[:, :1]).T
-        factors = fit_units(demeaned, [], list(coefficients.T[1:, None]), used.T).coefficients().T
+        demeaned = centred.T - coefficients[0]
+        factors = fit_units(demeaned, [], list(coefficients[1:, None]), used.T).coefficients()
 
     # Any rotation fits as well. Choose the orthogonal one, with the strongest factor first.
     basis, triangle = np.linalg.qr((factors - factors.mean(axis=1, keepdims=True)).T)
-    left, lengths, right = np.linalg.svd(coefficients[:, 1:] @ triangle.T, full_matrices=False)
+    left, lengths, right = np.linalg.svd((triangle @ coefficients[1:]).T, full_matrices=False)
     signs = np.where(left.sum(axis=0) < 0, -1.0, 1.0)
     return Components(
         factors=signs[:, None] * (right @ basis.T) * np.sqrt(t),

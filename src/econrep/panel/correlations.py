@@ -3,13 +3,17 @@
 Inputs are (N, T) arrays with NaN in missing cells. No N × N matrix is ever held whole.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from econrep.core.checks import check_size
+from econrep.core.errors import InputError, counted, warn
 from econrep.core.linalg import magnitude
+from econrep.panel.grid import fit_usable_units
+from econrep.panel.least_squares import centred, unit_length
 
 MAX_PAIRWISE_UNITS = 50_000
 _BLOCK = 250_000
@@ -43,6 +47,22 @@ def is_constant(values: np.ndarray) -> np.ndarray:
     return ~(spread > 1e-14 * magnitude(values, axis=1)[:, 0])
 
 
+def varying_units(values: np.ndarray, units: pd.Index) -> np.ndarray:
+    constant = is_constant(values)
+    fault = "constant or missing values"
+    return fit_usable_units(lambda kept: (None, {fault: constant[kept]}), units, minimum=2)[1]
+
+
+def report_lost_pairs(found: int, wanted: int) -> None:
+    if not found:
+        raise InputError("No pair of units varies over two or more shared periods.")
+    if found < wanted:
+        warn(
+            f"Left out {counted(wanted - found, 'pair')} of {wanted:,}: their units share fewer "
+            "than two periods, or one is constant over those they share."
+        )
+
+
 def sum_all_pairs(values: np.ndarray) -> PairSums:
     """A balanced panel takes time linear in N, since the sums are norms of small matrices."""
     z, observed = _standardised(values)
@@ -50,8 +70,14 @@ def sum_all_pairs(values: np.ndarray) -> PairSums:
         return sum_pairs(all_pairs(values))
     n, t = z.shape
     rho = (np.sum(z.sum(axis=0) ** 2) - n) / 2
-    squares = (np.sum((z.T @ z if t < n else z @ z.T) ** 2) - n) / 2
-    return PairSums(n * (n - 1) // 2, rho, np.sqrt(t) * rho, t * squares)
+    return PairSums(n * (n - 1) // 2, rho, np.sqrt(t) * rho, t * sum_over_pairs(z, z) / 2)
+
+
+def sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
+    """The sum of (a_i'a_j)(b_i'b_j) over all i != j, from the smaller of two square matrices."""
+    n, t = a.shape
+    total = np.sum((a.T @ b) ** 2) if t < n else np.sum((a @ a.T) * (b @ b.T))
+    return float(total - np.vecdot(a, a) @ np.vecdot(b, b))
 
 
 def sum_pairs(blocks: Iterable[Pairs]) -> PairSums:
@@ -90,10 +116,17 @@ def listed_pairs(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> I
     step = max(_BLOCK // z.shape[1], 1)
     for start in range(0, len(first), step):
         i, j = first[start : start + step], second[start : start + step]
-        a, b = z[i] * observed[j], z[j] * observed[i]
-        periods = (observed[i] & observed[j]).sum(axis=1).astype(float)
-        sums, sums_of_squares = (a.sum(axis=1), b.sum(axis=1)), (np.vecdot(a, a), np.vecdot(b, b))
-        yield Pairs(i, j, *pearson(periods, np.vecdot(a, b), sums, sums_of_squares))
+        yield Pairs(i, j, *correlate(z, observed, i, j))
+
+
+def correlate(
+    z: np.ndarray, observed: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """ρ and T for the pairs (i, j) among (..., N, T) rows of mean 0."""
+    shared = observed[i] & observed[j]
+    a, b = z[..., i, :] * shared, z[..., j, :] * shared
+    sums, sums_of_squares = (a.sum(axis=-1), b.sum(axis=-1)), (np.vecdot(a, a), np.vecdot(b, b))
+    return pearson(shared.sum(axis=1).astype(float), np.vecdot(a, b), sums, sums_of_squares)
 
 
 def group_sums(values: np.ndarray, group: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -111,20 +144,21 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows of mean 0 and length 1, with 0 in missing cells, and without empty periods."""
     values = values[:, ~np.isnan(values).all(axis=0)]
     observed = ~np.isnan(values)
-    z = np.where(observed, values, 0.0) / magnitude(values, axis=1)
-    z = (z - z.sum(axis=1, keepdims=True) / observed.sum(axis=1, keepdims=True)) * observed
-    return z / np.sqrt(np.vecdot(z, z))[:, None], observed
+    return unit_length(centred(values / magnitude(values, axis=1), observed)), observed
 
 
 def pearson(
     periods: np.ndarray,
     products: np.ndarray,
-    sums: tuple[np.ndarray, np.ndarray],
-    squares: tuple[np.ndarray, np.ndarray],
+    sums: Sequence[np.ndarray],
+    squares: Sequence[np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """A pair counts if both its units vary over their shared periods, which takes at least two."""
-    spreads = [periods * square - total**2 for total, square in zip(sums, squares, strict=True)]
-    floor = _FLAT * periods
-    counts = (spreads[0] > floor * squares[0]) & (spreads[1] > floor * squares[1])
-    scale = np.sqrt(np.where(counts, spreads[0] * spreads[1], np.inf))
-    return ((periods * products - sums[0] * sums[1]) / scale).clip(-1, 1), periods * counts
+    scale = np.ones(products.shape)
+    for total, square in zip(sums, squares, strict=True):
+        whole = periods * square
+        spread = whole - total**2
+        spread[spread <= _FLAT * whole] = np.inf
+        scale *= spread
+    rho = (periods * products - sums[0] * sums[1]) / np.sqrt(scale)
+    return rho.clip(-1, 1, out=rho), periods * (scale < np.inf)

@@ -1,22 +1,23 @@
-"""Tests and tables of dependence between the units of a panel."""
+"""Tests of dependence between the units of a panel."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice, check_integer, check_size, from_polars, sorted_codes
-from econrep.core.errors import InputError, counted, first_few, noting, warn
+from econrep.core.checks import check_choice, check_integer
+from econrep.core.errors import InputError, noting, warn
 from econrep.core.panel_index import PanelIndex
 from econrep.core.results import Result, Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
 from econrep.panel import correlations, residuals
 from econrep.panel.cd_null import Links, fills_gaps, simulate_cd
-from econrep.panel.grid import fit_usable_units, read_series, sample_facts
+from econrep.panel.fitting import CheckedFit
+from econrep.panel.grid import PanelSample, read_series, sample_fields
 from econrep.panel.result import PanelResult
 from econrep.panel.simulation import both_tails
 
@@ -26,7 +27,8 @@ _NAMES = {
     "scaled_lm": "Scaled LM",
     "bias_corrected_lm": "Bias-corrected scaled LM",
 }
-_MAX_GROUPS = 1_000
+# At this p-value a reader may take the test to reject.
+_SUSPECT = 0.1
 _DEMEANED = (
     "The data have a mean of zero in every period, which forces a negative correlation, so the "
     "p-value is wrong. Fit cce to the data before demeaning, and use cd_test(fit)."
@@ -34,7 +36,7 @@ _DEMEANED = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DependenceResult(Result):
+class DependenceResult(PanelSample, Result):
     """A test of the null hypothesis that units are uncorrelated.
 
     Attributes
@@ -64,12 +66,8 @@ class DependenceResult(Result):
     mean_correlation: float
     n_pairs: int
     local: bool
-    nobs: int
-    n_dropped: int
-    unit_nobs: pd.Series
-    null_draws: np.ndarray | None
-    _keys: PanelIndex
     _pairs: Callable[[], Iterator[correlations.Pairs]]
+    null_draws: np.ndarray | None = None
 
     @cached_property
     def mean_absolute_correlation(self) -> float:
@@ -85,7 +83,7 @@ class DependenceResult(Result):
 
     def summary(self) -> Summary:
         between = "neighbours" if self.local else "units"
-        facts = {**sample_facts(self._keys, self.unit_nobs, self.n_dropped), "Pairs": self.n_pairs}
+        facts = {**self._sample_facts(), "Pairs": self.n_pairs}
         title = f"{_NAMES[self.method]} test of dependence between {between}"
         return Summary(title, facts, self.tidy(), self.notes)
 
@@ -105,10 +103,11 @@ def cd_test(
     Each of the P pairs has a correlation ρ over the T periods that its two units share
     (equation 2.3 of the chapter).
 
-    Given a fit, it tests the residuals against a simulated null, which is ours. Each draw gives
-    every unit's residuals a random sign, adds them to the fitted values and refits, with the mean
-    of the outcome recomputed. That allows for the fit and for autocorrelation. After `cce` the
-    test over all pairs has little power, so give `weights` if you can.
+    Given a fit, it tests the residuals against a simulated null, which is ours ("Is any
+    dependence left?"). Each draw gives every unit's residuals a random sign, adds them to the
+    fitted values and refits, with the mean of the outcome recomputed. That allows for the fit and
+    for autocorrelation. After `cce` the test over all pairs has little power, so give `weights` if
+    you can.
 
     Parameters
     ----------
@@ -162,14 +161,23 @@ def cd_test(
     """
     check_choice("method", method, _NAMES)
     draws, seed = check_integer("draws", draws, minimum=99), check_integer("seed", seed)
-    fit = series if isinstance(series, PanelResult) else None
-    if fit is None:
+    if not isinstance(series, PanelResult):
         values, keys = read_series(series, step)
-        units = keys.units
         _mention_invalid_null(series, values)
-    else:
-        values, keys, units = _fitted_resid(fit, method), fit._keys, fit.unit_nobs.index
-    kept = _varying_units(values, units)
+        return _test_values(values, keys.units, keys, method, weights)[0]
+    if method != "cd":
+        raise InputError(
+            f"Flipping signs barely changes the {_NAMES[method]} statistic, so it has no simulated "
+            'null. Use method="cd"; or, after mean_group, test fit.resid.'
+        )
+    return cd_of_fit(series._fit, weights, draws, seed)
+
+
+def _test_values(
+    values: np.ndarray, units: pd.Index, keys: PanelIndex, method: str, weights: Any
+) -> tuple[DependenceResult, np.ndarray, Links]:
+    """Test the (N, T) values of these `units`. Also return which of them vary, and their links."""
+    kept = correlations.varying_units(values, units)
     values, units, n = values[kept], units[kept], int(kept.sum())
     possible = n * (n - 1) // 2
     links = _linked_pairs(weights, keys.units, units)
@@ -179,76 +187,42 @@ def cd_test(
     else:
         wanted, pairs = len(links[0]), partial(correlations.listed_pairs, values, *links)
         sums = correlations.sum_pairs(pairs())
-    _report_lost_pairs(sums.count, wanted)
-    rows = (~np.isnan(values)).sum(axis=1)
-    bias = n / (2 * (rows.max() - 1)) * np.sqrt(sums.count / possible)
+    correlations.report_lost_pairs(sums.count, wanted)
+    used = ~np.isnan(values)
+    bias = n / (2 * (used.sum(axis=1).max() - 1)) * np.sqrt(sums.count / possible)
     statistic, pvalue = _test(method, sums, bias)
-    null_draws, notes = None, []
-    if fit is not None:
-        rng = np.random.default_rng(seed)
-        null_draws = simulate_cd(fit._model, kept, links, statistic, draws, rng)
-        pvalue = both_tails(null_draws, statistic)
-        notes = _simulation_notes(fit, draws, local=links is not None)
-        if links is None and fit.estimator != "MG" and pvalue <= 0.1:
-            residuals.mention_unequal_variances(values)
-    return DependenceResult(
+    result = DependenceResult(
         method=method,
         statistic=float(statistic),
         pvalue=float(pvalue),
         mean_correlation=float(sums.rho / sums.count),
         n_pairs=sums.count,
         local=weights is not None,
-        nobs=int(rows.sum()),
-        n_dropped=len(keys.unit) - int(rows.sum()),
-        unit_nobs=pd.Series(rows, units),
-        null_draws=null_draws,
-        notes=tuple(notes),
-        _keys=keys,
         _pairs=pairs,
+        **sample_fields(used, units, keys),
     )
+    return result, kept, links
 
 
-def correlation_table(
-    series: pd.Series, groups: pd.Series | Mapping[Any, Any], *, step: Step = None
-) -> pd.DataFrame:
-    """Average the correlations between pairs of units, within and between groups such as regions.
-
-    Parameters
-    ----------
-    series : pandas.Series
-        Indexed by (entity, time), with at most 50,000 units.
-    groups : pandas.Series or mapping
-        Each entity's group, indexed by entity or by (entity, time); at most 1,000 groups. They
-        appear in sorted order, or in the order of a categorical. A polars frame has two columns,
-        entity and group.
-    step : number or "observed", optional
-        As in `lag`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Symmetric. The diagonal averages distinct pairs within a group. A cell that has no pair is
-        NaN, with a warning.
-
-    Examples
-    --------
-    >>> from econrep import datasets
-    >>> from econrep.panel import diff
-    >>> states = datasets.produc().set_index(["state", "year"])
-    >>> table = correlation_table(diff(np.log(states["gsp"])), states["region"])
-    >>> table.loc[1, [1, 7]].round(2).to_list()  # New England with itself, and with the oil states
-    [0.89, 0.28]
-    """
-    values, keys = read_series(series, step)
-    kept = _varying_units(values, keys.units)
-    group, names = sorted_codes(_group_of_each(keys.units[kept], groups))
-    check_size(len(names), _MAX_GROUPS, "groups")
-    rho, count = correlations.group_sums(values[kept], group, len(names))
-    _report_lost_pairs(int(np.triu(count).sum()), len(group) * (len(group) - 1) // 2)
-    if not count.all():
-        empty = first_few((names[i], names[j]) for i, j in np.argwhere(np.triu(count == 0)))
-        warn(f"There is no pair of units for {empty}, so the table holds NaN there.")
-    return pd.DataFrame(rho / np.where(count, count, np.nan), names, names)
+def cd_of_fit(
+    fit: CheckedFit, weights: Any, draws: int, seed: int, decision_only: bool = False
+) -> DependenceResult:
+    """With `decision_only`, a p-value that is too large to reject or to warn is left rough."""
+    _mention_fixed_means(fit)
+    model, values, cap = fit.model, fit.resid, _SUSPECT if decision_only else 1.0
+    test, kept, links = _test_values(values, fit.units, fit.keys, "cd", weights)
+    null_draws = simulate_cd(fit, kept, links, test.statistic, draws, seed, cap)
+    pvalue = both_tails(null_draws, test.statistic)
+    notes = [f"The p-value is from {draws:,} refits, with a random sign for each unit's residuals."]
+    if not test.local and fills_gaps(model.used):
+        notes.append(
+            "For speed, the test puts zeros in the missing cells, so the null's mean is rough."
+        )
+    if not test.local and model.averages:
+        notes.append("After CCE this test has little power. One between neighbours has more.")
+        if pvalue <= _SUSPECT:
+            residuals.mention_unequal_variances(values[kept])
+    return replace(test, pvalue=pvalue, null_draws=null_draws, notes=tuple(notes))
 
 
 def _mention_invalid_null(series: pd.Series, values: np.ndarray) -> None:
@@ -267,46 +241,31 @@ def _mention_invalid_null(series: pd.Series, values: np.ndarray) -> None:
     )
 
 
-def _fitted_resid(fit: PanelResult, method: str) -> np.ndarray:
-    if method != "cd":
-        raise InputError(
-            f"Flipping signs barely changes the {_NAMES[method]} statistic, so it has no simulated "
-            'null. Use method="cd"; or, after mean_group, test fit.resid.'
-        )
-    model = fit._model
-    has_own_mean = any(average.variable == 0 for average in model.averages)
-    outcome = np.where(model.complete, model.variables[0], np.nan)
-    if not has_own_mean and residuals.has_zero_means(outcome):
+def _mention_fixed_means(fit: CheckedFit) -> None:
+    """The simulation recomputes no mean but the outcome's own."""
+    model = fit.model
+    averaged = {average.variable for average in model.averages}
+    if 0 in averaged:
+        return
+    if residuals.has_zero_means(np.where(model.complete, model.variables[0], np.nan)):
         warn(_DEMEANED)
-    elif not has_own_mean and any(average.variable is None for average in model.averages):
+    elif None in averaged:
         warn(
             "The simulation holds these means fixed, so the p-value is wrong if one of them moves "
             f"with the outcome. Add {fit.outcome!r} to means=."
         )
-    return np.where(model.used, model.resid(), np.nan)
 
 
 def _linked_pairs(weights: Any, all_units: pd.Index, tested: pd.Index) -> Links:
     """Unlabelled weights have a row for every unit in the data, also for one that was left out."""
     if weights is None:
         return None
-    kept = all_units.get_indexer(tested)
-    links = abs(aligned_weights(weights, all_units)[kept][:, kept])
-    first, second = (links + links.T).nonzero()
-    if not (first < second).any():
+    positions = tested.get_indexer(all_units)
+    first, second = np.sort(positions[np.array(aligned_weights(weights, all_units).nonzero())], 0)
+    pairs = np.unique((first * len(tested) + second)[(first >= 0) & (first < second)])
+    if not len(pairs):
         raise InputError("weights links no two of the units; it needs a non-zero entry.")
-    return first[first < second], second[first < second]
-
-
-def _simulation_notes(fit: PanelResult, draws: int, local: bool) -> list[str]:
-    notes = [f"The p-value is from {draws:,} refits, with a random sign for each unit's residuals."]
-    if not local and fills_gaps(fit._model.used):
-        notes.append(
-            "For speed, the test puts zeros in the missing cells, so the null's mean is rough."
-        )
-    if not local and fit.estimator != "MG":
-        notes.append("After CCE this test has little power. One between neighbours has more.")
-    return notes
+    return np.divmod(pairs, len(tested))
 
 
 def _test(method: str, sums: correlations.PairSums, bias: float) -> tuple[float, float]:
@@ -321,37 +280,3 @@ def _test(method: str, sums: correlations.PairSums, bias: float) -> tuple[float,
         "bias_corrected_lm": scaled_lm - bias,
     }[method]
     return statistic, 2 * ndtr(-abs(statistic))
-
-
-def _varying_units(values: np.ndarray, units: pd.Index) -> np.ndarray:
-    constant = correlations.is_constant(values)
-    fault = "constant or missing values"
-    return fit_usable_units(lambda kept: (None, {fault: constant[kept]}), units, minimum=2)[1]
-
-
-def _report_lost_pairs(found: int, wanted: int) -> None:
-    if not found:
-        raise InputError("No pair of units varies over two or more shared periods.")
-    if found < wanted:
-        warn(
-            f"Left out {counted(wanted - found, 'pair')} of {wanted:,}: their units share fewer "
-            "than two periods, or one is constant over those they share."
-        )
-
-
-def _group_of_each(units: pd.Index, groups: Any) -> pd.Series:
-    given, groups = groups, from_polars(groups)
-    if groups is not given and groups.shape[1:] == (2,):
-        groups = groups.set_index(groups.columns[0]).iloc[:, 0]
-    if not isinstance(groups, pd.Series | Mapping):
-        raise InputError("groups must be a Series or a dict from each entity to its group.")
-    given = pd.Series(groups).dropna()
-    given = given.set_axis(given.index.get_level_values(0))
-    given = given[~pd.MultiIndex.from_arrays([given.index, given]).duplicated()]
-    if given.index.has_duplicates:
-        movers = first_few(given.index[given.index.duplicated()].unique())
-        raise InputError(f"groups puts {movers} in more than one group; give each entity one.")
-    positions = given.index.get_indexer(units)
-    if (positions < 0).any():
-        raise InputError(f"groups has no group for {first_few(units[positions < 0])}.")
-    return given.iloc[positions]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from econrep.core.errors import first_few, warn
-from econrep.panel.estimators import Estimate, jackknifed
+from econrep.panel.correlations import sum_over_pairs
+from econrep.panel.estimators import Combined, jackknifed
 from econrep.panel.least_squares import UnitFits, unit_length
 from econrep.panel.model import Model
 from econrep.panel.operators import earlier_periods
@@ -21,16 +22,16 @@ _SAMPLED_ROWS = 500
 
 def hidden_lags(model: Model, slopes: list[str]) -> list[str]:
     """A lag made beforehand shows itself: with last period's regressors, it gives last outcome."""
-    before = earlier_periods(model.clock, 1)
-    unit, now = np.nonzero(model.used & model.used[:, before] & (before >= 0))
+    now, before = _with_predecessors(model.used, earlier_periods(model.clock, 1))
     k = len(model.variables) - 1
-    if len(unit) < 2 * k + 10:
+    if len(now) < 2 * k + 10:
         return []
-    stride = max(len(unit) // (_SAMPLED_ROWS + 2 * k), 1)
-    unit, now = unit[::stride], now[::stride]
+    stride = max(len(now) // (_SAMPLED_ROWS + 2 * k), 1)
+    now, before = now[::stride], before[::stride]
     outcome, *own = model.variables
-    x = np.column_stack([values[unit, t] for t in (now, before[now]) for values in own])
-    x, past = x - x.mean(axis=0), outcome[unit, before[now]] - outcome[unit, before[now]].mean()
+    rows = np.array([outcome.take(before), *(v.take(t) for t in (now, before) for v in own)])
+    rows -= rows.mean(axis=1, keepdims=True)
+    past, x = rows[0], rows[1:].T
     weights = np.linalg.lstsq(x, past, rcond=1e-7)[0]
     size = np.linalg.norm(past)
     # Loose enough for a lag that was stored in single precision.
@@ -40,7 +41,7 @@ def hidden_lags(model: Model, slopes: list[str]) -> list[str]:
 
 
 def short_panel_bias(
-    model: Model, fits: UnitFits, estimate: Estimate, slopes: list[str], feedback: list[str]
+    model: Model, fits: UnitFits, estimate: Combined, slopes: list[str], feedback: list[str]
 ) -> str:
     """Say so if the panel is short, or a lagged outcome's bias is large beside its error.
 
@@ -49,7 +50,7 @@ def short_panel_bias(
     """
     if not feedback:
         return ""
-    errors = np.linalg.norm(estimate.influence, axis=0)[-len(slopes) :]
+    errors = estimate.std_errors[-len(slopes) :]
     inverse_lengths = [1 / np.maximum(cells.sum(axis=1), 1) for cells in model.samples()]
     noise = np.sqrt(np.sum(estimate.resid**2) / estimate.df)
     length = np.median(model.used.sum(axis=1))
@@ -57,7 +58,7 @@ def short_panel_bias(
     for term in feedback:
         j = slopes.index(term)
         weights = estimate.weights[:, j - len(slopes)]
-        regressor = np.einsum("ik,kit->it", triangles[:, :, j], np.array(fits.basis))
+        regressor = np.einsum("ik,kit->it", triangles[:, :, j], fits.basis)
         persistence, innovation = _autoregression(regressor, model)
         size = weights @ inverse_lengths[0]
         if model.jackknife:
@@ -82,16 +83,20 @@ def short_panel_bias(
 
 def _autoregression(values: np.ndarray, model: Model) -> tuple[float, float]:
     """The pooled first-order coefficient, between 0 and 1, and the size of the innovations."""
-    before = earlier_periods(model.clock, 1)
-    pairs = model.used & model.used[:, before] & (before >= 0)
-    if not pairs.any():  # lag(p, 5) in five-yearly data, without step=
-        before = np.arange(len(before)) - 1
-        pairs = model.used & model.used[:, before] & (before >= 0)
-    now, past = values[pairs], values[:, before][pairs]
+    cells = _with_predecessors(model.used, earlier_periods(model.clock, 1))
+    if not len(cells[0]):  # lag(p, 5) in five-yearly data, without step=
+        cells = _with_predecessors(model.used, np.arange(len(model.clock)) - 1)
+    now, past = map(values.take, cells)
     if not past.any():
         return 1.0, 0.0
     persistence = float(np.clip(now @ past / (past @ past), 0, 1))
     return persistence, float(np.std(now - persistence * past))
+
+
+def _with_predecessors(used: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Flat positions of the used cells whose period `before` is used too, and of those earlier."""
+    now = np.flatnonzero(used & used[:, before] & (before >= 0))
+    return now, now + (before - np.arange(len(before)))[now % len(before)]
 
 
 def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> None:
@@ -123,14 +128,7 @@ def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> No
         )
 
 
-def sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
-    """The sum of (a_i'a_j)(b_i'b_j) over all i != j, from the smaller of two square matrices."""
-    n, t = a.shape
-    total = np.sum((a.T @ b) ** 2) if t < n else np.sum((a @ a.T) * (b @ b.T))
-    return float(total - np.vecdot(a, a) @ np.vecdot(b, b))
-
-
-def mention_few_units(model: Model, estimate: Estimate, slopes: list[str]) -> None:
+def mention_few_units(model: Model, estimate: Combined, slopes: list[str]) -> None:
     """The errors come from the spread between units, of which a pooled slope may use few."""
     effective = 1 / np.sum(estimate.weights[:, -len(slopes) :] ** 2, axis=0)
     is_clustered = np.isnan(estimate.unit_params).any()
@@ -143,7 +141,7 @@ def mention_few_units(model: Model, estimate: Estimate, slopes: list[str]) -> No
         )
 
 
-def mention_telling_weights(estimate: Estimate, slopes: list[str]) -> None:
+def mention_telling_weights(estimate: Combined, slopes: list[str]) -> None:
     """Pooling gives the average slope only if the slopes are unrelated to their weights."""
     own, weights = estimate.unit_params, estimate.weights
     if np.isnan(own).any():

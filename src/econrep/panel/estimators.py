@@ -1,4 +1,4 @@
-"""Averaging and pooling the units' fits, on plain arrays."""
+"""Averaging and pooling the units' fits, on plain arrays. Numbers are the chapter's equations."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from econrep.panel.least_squares import UnitFits
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Combined:
     """Coefficients (K,), and the (N, K) `influence` whose cross-product is their variance.
 
     `unit_params` is (N, K), with NaN for a unit that has no slopes of its own. `weights` is (N, K)
@@ -22,12 +22,16 @@ class Estimate:
     resid: np.ndarray
     df: int
 
+    @property
+    def std_errors(self) -> np.ndarray:
+        return np.linalg.norm(self.influence, axis=0)
 
-def average_units(fits: UnitFits, coefficients: np.ndarray) -> Estimate:
-    """The mean of the (N, K) unit coefficients, with a variance from their spread."""
+
+def average_units(fits: UnitFits, coefficients: np.ndarray) -> Combined:
+    """The mean of the (N, K) unit coefficients, with a variance from their spread (2.2)."""
     params, influence = mean_and_influence(coefficients)
     weights = np.full(coefficients.shape, 1 / len(coefficients))
-    return Estimate(params, influence, coefficients, weights, fits.resid, int(fits.df.sum()))
+    return Combined(params, influence, coefficients, weights, fits.resid, int(fits.df.sum()))
 
 
 def mean_and_influence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,12 +53,11 @@ def pooled_triangle(fits: UnitFits) -> np.ndarray:
 
 
 def pooled_resid(fits: UnitFits, slopes: np.ndarray) -> np.ndarray:
-    lost = _lost_fit(fits, slopes)
-    return fits.resid + sum(lost[..., j, None] * column for j, column in enumerate(fits.basis))
+    return fits.resid + np.einsum("...j,j...t->...t", _lost_fit(fits, slopes), fits.basis)
 
 
-def pool_units(fits: UnitFits, clustered: bool) -> Estimate:
-    """One slope vector for all units, each keeping its own coefficients on the common terms.
+def pool_units(fits: UnitFits, clustered: bool) -> Combined:
+    """One slope vector for all units, each with its own coefficients on the common terms (2.5).
 
     The variance is a sandwich. Pesaran (2006) fills it with A_i (b_i - mean b), which needs every
     b_i; if `clustered`, it is filled with the scores X_i'M_i (z_i - X_i b).
@@ -65,7 +68,7 @@ def pool_units(fits: UnitFits, clustered: bool) -> Estimate:
     bread = np.linalg.inv(pooled_r) @ q.reshape(n, k, k).mT
     shares = bread @ r  # A^-1 A_i
     params = pooled_slopes(fits)
-    slopes = np.where(fits.has_slopes[:, None], fits.coefficients()[:, -k:], np.nan)
+    slopes = np.where(fits.has_slopes[:, None], fits.coefficients()[-k:].T, np.nan)
     if clustered:
         influence = np.einsum("ijk,ik->ij", bread, _lost_fit(fits, params))
     else:
@@ -73,7 +76,7 @@ def pool_units(fits: UnitFits, clustered: bool) -> Estimate:
         influence = np.einsum("ijk,ik->ij", shares, spread)
     df = int(fits.df.sum()) + np.count_nonzero(r.diagonal(axis1=1, axis2=2)) - k
     weights = shares.diagonal(axis1=1, axis2=2)
-    return Estimate(params, influence, slopes, weights, pooled_resid(fits, params), int(df))
+    return Combined(params, influence, slopes, weights, pooled_resid(fits, params), int(df))
 
 
 def jackknifed(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -81,7 +84,7 @@ def jackknifed(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.n
     return 2 * whole - (first + second) / 2
 
 
-def jackknife_estimate(whole: Estimate, first: Estimate, second: Estimate) -> Estimate:
+def jackknife_estimate(whole: Combined, first: Combined, second: Combined) -> Combined:
     """The residuals remain those of the whole sample."""
     return replace(
         whole,
@@ -89,12 +92,6 @@ def jackknife_estimate(whole: Estimate, first: Estimate, second: Estimate) -> Es
         influence=jackknifed(whole.influence, first.influence, second.influence),
         unit_params=jackknifed(whole.unit_params, first.unit_params, second.unit_params),
     )
-
-
-def within_variance(values: np.ndarray, used: np.ndarray) -> float:
-    """The variance about unit means, pooled over units."""
-    means = values.mean(axis=1, where=used, keepdims=True)
-    return float(np.sum((values - means) ** 2, where=used) / (used.sum() - len(used)))
 
 
 def _lost_fit(fits: UnitFits, slopes: np.ndarray) -> np.ndarray:

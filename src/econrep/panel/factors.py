@@ -1,4 +1,4 @@
-"""Estimating common factors, and each unit's exposure to them."""
+"""Estimating common factors, as in the chapter's "What the factors leave behind"."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,18 +9,26 @@ import pandas as pd
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError, counted, first_few, noting, warn
 from econrep.core.linalg import magnitude
-from econrep.core.panel_index import PanelIndex
-from econrep.core.results import RegressionResult, Result, Summary
+from econrep.core.results import Result, Summary
 from econrep.core.times import Step
 from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
-from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts, series_name
-from econrep.panel.least_squares import UnitFits, fit_units, period_means
+from econrep.panel.grid import (
+    Faults,
+    PanelRegression,
+    PanelSample,
+    fit_usable_units,
+    labelled,
+    read_series,
+    sample_fields,
+    series_name,
+)
+from econrep.panel.least_squares import UnitFits, centred, fit_units, period_means
 from econrep.panel.residuals import mention_autocorrelation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FactorResult(Result):
+class FactorResult(PanelSample, Result):
     """The leading principal components of a panel, and what they leave.
 
     Attributes
@@ -37,7 +45,7 @@ class FactorResult(Result):
     converged : bool
         Whether the search that an unbalanced panel needs came to rest.
     nobs, n_dropped : int
-        Rows used and left out.
+        Rows used and left out. `unit_nobs` has those used for each unit.
     """
 
     factors: pd.DataFrame
@@ -45,22 +53,20 @@ class FactorResult(Result):
     explained: pd.Series
     resid: pd.Series
     converged: bool
-    nobs: int
-    n_dropped: int
-    _keys: PanelIndex
 
     def tidy(self) -> pd.DataFrame:
         """Return each factor's share of the variation, and the running total."""
         return pd.DataFrame({"explained": self.explained, "cumulative": self.explained.cumsum()})
 
     def summary(self) -> Summary:
-        facts = sample_facts(self._keys, self.resid.groupby(level=0).size(), self.n_dropped)
-        return Summary("Principal components", facts, self.tidy(), self.notes)
+        return Summary("Principal components", self._sample_facts(), self.tidy(), self.notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoadingsResult(RegressionResult):
+class LoadingsResult(PanelSample, PanelRegression):
     """Each unit's slope on the period mean. `params` and `bse` are indexed by unit.
+
+    The units' regressions are taken as independent, so `cov_params` is diagonal.
 
     Attributes
     ----------
@@ -74,17 +80,6 @@ class LoadingsResult(RegressionResult):
         Summed over the units.
     """
 
-    unit_nobs: pd.Series
-    outcome: str
-    resid: pd.Series
-    df_resid: int
-    _keys: PanelIndex
-    formula: None = None
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the variances on a diagonal: the units' regressions are taken as independent."""
-        return pd.DataFrame(np.diag(self.bse**2), self.bse.index, self.bse.index)
-
     def _degrees_of_freedom(self) -> Any:
         return self.unit_nobs.to_numpy() - 2
 
@@ -93,8 +88,7 @@ class LoadingsResult(RegressionResult):
         return super().tidy(alpha).rename_axis(self.params.index.name)
 
     def summary(self) -> Summary:
-        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
-        return Summary("Loadings on the period mean", facts, self.tidy(), self.notes)
+        return Summary("Loadings on the period mean", self._sample_facts(), self.tidy(), self.notes)
 
 
 @noting
@@ -132,7 +126,7 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
     values, keys = read_series(series, step, terms=m + 2)
     observed = ~np.isnan(values)
 
-    def usable(kept: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def usable(kept: np.ndarray) -> tuple[np.ndarray, Faults]:
         periods = observed[kept].sum(axis=0) > m
         used = observed[kept] & periods
         return periods, {
@@ -145,26 +139,21 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
         warn(f"Left out periods with fewer than {m + 1} units: {first_few(keys.periods[thin])}.")
     block = np.ix_(kept, periods)
     used, scale = observed[block], magnitude(values[block])
-    scaled = np.where(used, values[block], 0.0) / scale
-    centred = (scaled - scaled.mean(axis=1, where=used, keepdims=True)) * used
-    found = principal_components(centred, used, m)
+    within = centred(values[block] / scale, used)
+    found = principal_components(within, used, m)
     if not found.converged:
         warn("The search for the factors did not converge. Ask for fewer, or drop sparse units.")
 
     numbers = pd.RangeIndex(1, m + 1, name="factor")
     strength = np.sum(found.loadings**2, axis=0)
-    explained = (1 - np.sum(found.resid**2) / np.sum(centred**2)) * strength / strength.sum()
-    resid, cells = np.zeros(values.shape), np.zeros_like(observed)
-    resid[block], cells[block] = found.resid * scale, used
+    explained = (1 - np.sum(found.resid**2) / np.sum(within**2)) * strength / strength.sum()
     return FactorResult(
         factors=pd.DataFrame(found.factors.T, keys.periods[periods], numbers),
         loadings=pd.DataFrame(found.loadings * scale, keys.units[kept], numbers),
         explained=pd.Series(explained, numbers),
-        resid=labelled(resid, cells, keys, "resid"),
+        resid=labelled(found.resid * scale, used, keys.units[kept], keys.periods[periods]),
         converged=found.converged,
-        nobs=int(used.sum()),
-        n_dropped=len(keys.unit) - int(used.sum()),
-        _keys=keys,
+        **sample_fields(used, keys.units[kept], keys),
     )
 
 
@@ -205,13 +194,12 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     values /= scale
     observed, constant = ~np.isnan(values), is_constant(values)
 
-    def fit(kept: np.ndarray) -> tuple[UnitFits, dict[str, np.ndarray]]:
+    def fit(kept: np.ndarray) -> tuple[UnitFits, Faults]:
         used = observed[kept]
         mean = period_means(values[kept], used)
         if not mean.any():
             raise InputError("The series has a mean of zero in every period: nothing to load on.")
-        own = [np.broadcast_to(mean, used.shape)]
-        fits = fit_units(values[kept], own, [np.ones_like(mean)], used)
+        fits = fit_units(values[kept], [mean], [np.ones_like(mean)], used)
         return fits, {
             "fewer than three rows": used.sum(axis=1) < 3,
             "constant values": constant[kept],
@@ -219,18 +207,13 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
         }
 
     fits, kept = fit_usable_units(fit, keys.units, minimum=2)
-    units, rows = keys.units[kept], observed[kept].sum(axis=1)
-    resid = np.zeros(values.shape)
-    resid[kept] = fits.resid * scale
-    mention_autocorrelation(fits.resid, observed[kept], "the standard errors are unreliable.")
+    units, used = keys.units[kept], observed[kept]
+    mention_autocorrelation(fits.resid, used, "the standard errors are unreliable.")
     return LoadingsResult(
-        params=pd.Series(fits.coefficients()[:, -1], units),
-        bse=pd.Series(fits.last_std_error, units),
-        nobs=int(rows.sum()),
-        n_dropped=len(keys.unit) - int(rows.sum()),
-        unit_nobs=pd.Series(rows, units),
+        params=pd.Series(fits.coefficients()[-1], units),
+        bse=pd.Series(fits.sigma / fits.r[-2, -2], units),
         outcome=series_name(series),
-        resid=labelled(resid, observed & kept[:, None], keys, "resid"),
+        resid=labelled(fits.resid * scale, used, units, keys.periods),
         df_resid=int(fits.df.sum()),
-        _keys=keys,
+        **sample_fields(used, units, keys),
     )

@@ -1,6 +1,7 @@
 """Between labelled rows and arrays with a row for each unit and a column for each period."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,10 +10,13 @@ import pandas as pd
 from econrep.core.checks import as_floats, check_size, from_polars
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.panel_index import PanelIndex, panel_index
+from econrep.core.results import RegressionResult
 from econrep.core.times import STEP_ADVICE, Step
 
 MAX_NUMBERS = 50_000_000
 Fit = TypeVar("Fit")
+# For each fault, a mask of the units that have it.
+Faults = dict[str, np.ndarray]
 
 
 def series_keys(series: Any, step: Step) -> tuple[pd.Series, PanelIndex]:
@@ -53,29 +57,29 @@ def check_grid_size(keys: PanelIndex, terms: int) -> None:
     check_size(size, MAX_NUMBERS, "numbers to hold (units x periods x terms)")
 
 
-def labelled(values: np.ndarray, used: np.ndarray, keys: PanelIndex, name: str) -> pd.Series:
-    """Return the used cells as a series, sorted by (entity, time)."""
+def labelled(values: np.ndarray, used: np.ndarray, units: pd.Index, periods: pd.Index) -> pd.Series:
+    """Return the used cells as residuals, sorted by (entity, time)."""
     rows, columns = used.any(axis=1), used.any(axis=0)
     index = pd.MultiIndex(
-        levels=[keys.units[rows], keys.periods[columns]],
+        levels=[units[rows], periods[columns]],
         codes=list(np.nonzero(used[rows][:, columns])),
-        names=[keys.units.name, keys.periods.name],
+        names=[units.name, periods.name],
         verify_integrity=False,
     )
-    return pd.Series(values[used], index=index, name=name)
+    return pd.Series(values[used], index=index, name="resid")
 
 
 def fit_usable_units(
-    fit: Callable[[np.ndarray], tuple[Fit, Mapping[str, np.ndarray]]],
+    fit: Callable[[np.ndarray], tuple[Fit, Faults]],
     units: pd.Index,
     minimum: int,
     lost_to_gaps: int = 0,
 ) -> tuple[Fit, np.ndarray]:
     """Fit, leave out the units at fault with a warning, and refit until none is.
 
-    `fit` takes a mask of the units to keep. It returns its result, and for each fault a mask of
-    the kept units that have it. Refitting keeps a unit that was left out from the period means.
-    `lost_to_gaps` counts the rows that a `step` might bring back.
+    `fit` takes a mask of the units to keep. It returns its result and their faults. Refitting
+    keeps a unit that was left out from the period means. `lost_to_gaps` counts the rows that a
+    `step` might bring back.
     """
     kept = np.ones(len(units), dtype=bool)
     reasons = []
@@ -102,13 +106,43 @@ def fit_usable_units(
     )
 
 
-def sample_facts(keys: PanelIndex, rows_per_unit: Any, n_dropped: int) -> dict[str, Any]:
-    """The lines with which every summary describes its sample."""
-    shortest, longest = int(rows_per_unit.min()), int(rows_per_unit.max())
-    return {
-        **keys.key_facts(),
-        "Units (N)": len(rows_per_unit),
-        "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
-        "Observations": int(rows_per_unit.sum()),
-        "Rows dropped": n_dropped,
-    }
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PanelSample:
+    """The fields with which a result describes its rows. `sample_fields` fills them."""
+
+    nobs: int
+    n_dropped: int
+    unit_nobs: pd.Series
+    _keys: PanelIndex
+
+    def _sample_facts(self) -> dict[str, Any]:
+        shortest, longest = int(self.unit_nobs.min()), int(self.unit_nobs.max())
+        return {
+            **self._keys.key_facts(),
+            "Units (N)": len(self.unit_nobs),
+            "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
+            "Observations": self.nobs,
+            "Rows dropped": self.n_dropped,
+        }
+
+
+def sample_fields(used: np.ndarray, units: pd.Index, keys: PanelIndex) -> dict[str, Any]:
+    rows, nobs = pd.Series(used.sum(axis=1), units), int(used.sum())
+    return {"nobs": nobs, "n_dropped": len(keys.unit) - nobs, "unit_nobs": rows, "_keys": keys}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PanelRegression(RegressionResult):
+    """The cross-product of any `_influence` is the covariance. Without it, that is diagonal."""
+
+    outcome: str
+    resid: pd.Series
+    df_resid: int
+    formula: Any = None
+    _influence: np.ndarray | None = None
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params`."""
+        root = self._influence
+        cov = np.diag(self.bse**2) if root is None else root.T @ root
+        return pd.DataFrame(cov, self.params.index, self.params.index)

@@ -13,7 +13,7 @@ import numpy as np
 
 # What is left of a column, as a share of its length, when the earlier columns span it.
 COLLINEAR = 1e-10
-_EXACT_FIT = 1e-13
+EXACT_FIT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -22,65 +22,58 @@ class UnitFits:
 
     Attributes
     ----------
-    r : list of list of numpy.ndarray
-        ``r[j][i]`` holds row i, column j of every unit's R. A redundant column has a zero pivot.
-    basis : list of numpy.ndarray
-        The columns of Q for the own regressors.
+    r : numpy.ndarray
+        (columns, columns, ..., N): every unit's R. A redundant column has a zero pivot, and a
+        common one may have a negative pivot.
+    basis : numpy.ndarray
+        (k, ..., N, T): the columns of Q for the own regressors.
     resid : numpy.ndarray
         (..., N, T), zero in unused cells.
     df : numpy.ndarray
         Each unit's rows less the rank of its regressors.
     """
 
-    r: list[list[np.ndarray]]
-    basis: list[np.ndarray]
+    r: np.ndarray
+    basis: np.ndarray
     resid: np.ndarray
     df: np.ndarray
 
     @property
-    def unidentified(self) -> list[np.ndarray]:
+    def n_terms(self) -> int:
+        return len(self.r) - 1
+
+    @property
+    def unidentified(self) -> np.ndarray:
         """For each own regressor, the units in which the columns before it span it."""
-        return [column[-1] == 0 for column in self.r[-1 - len(self.basis) : -1]]
+        own = np.arange(self.n_terms - len(self.basis), self.n_terms)
+        return self.r[own, own] == 0
 
     @property
     def has_slopes(self) -> np.ndarray:
         """The units whose own slopes are identified, with a row to spare."""
-        return (self.df > 0) & ~np.any(self.unidentified, axis=0)
+        return (self.df > 0) & ~self.unidentified.any(axis=0)
 
     @property
     def sigma(self) -> np.ndarray:
-        residual_length = self.r[-1][-1]
-        return residual_length / np.sqrt(np.maximum(self.df, 1))
+        return self.r[-1, -1] / np.sqrt(np.maximum(self.df, 1))
 
     @property
     def last_tvalue(self) -> np.ndarray:
         """The t ratio of the last regressor."""
-        outcome_along_it = self.r[-1][-2]
-        return outcome_along_it / self.sigma
-
-    @property
-    def last_std_error(self) -> np.ndarray:
-        last_pivot = self.r[-2][-1]
-        return self.sigma / last_pivot
+        return self.r[-2, -1] / self.sigma
 
     def triangles(self) -> np.ndarray:
         """(..., N, k, k + 1): the rows of R for the own regressors, with the outcome last."""
-        k = len(self.basis)
-        n_common = len(self.r) - 1 - k
-        triangles = np.zeros((*self.resid.shape[:-1], k, k + 1))
-        for j, column in enumerate(self.r[n_common:]):
-            for i, entry in enumerate(column[n_common : n_common + k]):
-                triangles[..., i, j] = entry
-        return triangles
+        first = self.n_terms - len(self.basis)
+        return np.moveaxis(self.r[first:-1, first:], (0, 1), (-2, -1))
 
     def coefficients(self) -> np.ndarray:
-        """(..., N, terms), common terms first. A redundant term gets zero."""
-        targets = self.r[-1][:-1]
-        solved = []
-        for *above, pivot in reversed(self.r[:-1]):
-            solved.append(targets.pop() * _reciprocal(pivot))
-            targets = [t - entry * solved[-1] for t, entry in zip(targets, above, strict=True)]
-        return np.stack(solved[::-1], axis=-1)
+        """(terms, ..., N), common terms first. A redundant term gets zero."""
+        solved = self.r[:-1, -1].copy()
+        for j in reversed(range(self.n_terms)):
+            solved[j] *= reciprocal(self.r[j, j])
+            solved[:j] -= self.r[:j, j] * solved[j]
+        return solved
 
 
 def fit_units(
@@ -88,51 +81,70 @@ def fit_units(
 ) -> UnitFits:
     """Regress each unit's outcome on its `own` columns and the `common` ones, (..., 1, T).
 
-    `used` is (N, T). Cells outside it may hold anything, including NaN.
+    `used` is (N, T), and the columns broadcast to the outcome. Cells outside it may hold
+    anything, including NaN.
     """
-    shared = bool((used == used[0]).all())
-    mask = used[:1] if shared else used
-    columns = [*own, outcome]
-    if not mask.all():
-        common = [np.where(mask, column, 0.0) for column in common]
-        columns = [np.where(mask, column, 0.0) for column in columns]
+    # If all units use the same periods, the common columns are factorised only once.
+    c = len(common) if (used == used[0]).all() else 0
+    columns = _stacked([*common[c:], *own, outcome], outcome.shape, used)
+    # What is left of a column counts as zero if its squared length is under its floor.
+    floors = COLLINEAR**2 * np.vecdot(columns, columns)
+    floors[-1] *= (EXACT_FIT / COLLINEAR) ** 2
+    r = np.zeros((c + len(columns), c + len(columns), *outcome.shape[:-1]))
+    if c:
+        shared = _stacked(common, (*outcome.shape[:-2], *used[:1].shape), used[:1])
+        q, r[:c, :c] = _householder(np.concatenate(shared, axis=-2).mT)
+        weights = columns @ q
+        columns -= weights @ (q.mT * used[0])
+        r[:c, c:] = weights.transpose(-1, *range(weights.ndim - 1))
+    for j, column in enumerate(columns, c):
+        squares, later = np.vecdot(column, column), columns[j + 1 - c :]
+        r[j, j] = np.sqrt(squares) * (squares > floors[j - c])
+        column *= reciprocal(r[j, j])[..., None]
+        if len(later):
+            r[j, j + 1 :] = np.vecdot(later, column)
+            later -= r[j, j + 1 :, ..., None] * column
+    rank = (r.diagonal()[..., :-1] != 0).sum(axis=-1)
+    resid = columns[-1] * r[-1, -1, ..., None]
+    return UnitFits(r, columns[-1 - len(own) : -1], resid, np.maximum(used.sum(axis=1) - rank, 0))
 
-    r: list[list[np.ndarray]] = []
-    common_basis: list[np.ndarray] = []
-    for column in common:
-        # The second sweep makes the basis orthogonal enough to be applied as one matrix.
-        rest, first = _sweep(column, common_basis)
-        rest, second = _sweep(rest, common_basis if shared else [])
-        weights = [a + b for a, b in zip(first, second, strict=True)] if shared else first
-        pivot = _pivot(rest, column, COLLINEAR)
-        common_basis.append(rest * _reciprocal(pivot)[..., None])
-        r.append([*weights, pivot])
 
-    matrix = np.concatenate(np.broadcast_arrays(*common_basis), -2) if shared and common else None
-    basis: list[np.ndarray] = []
-    for position, column in enumerate(columns):
-        if matrix is None:
-            rest, weights = _sweep(column, common_basis + basis)
-        else:
-            projection = column @ matrix.mT
-            rest, weights = _sweep(column - projection @ matrix, basis)
-            weights = [*np.moveaxis(projection, -1, 0), *weights]
-        is_outcome = position == len(own)
-        pivot = _pivot(rest, column, _EXACT_FIT if is_outcome else COLLINEAR)
-        r.append([*weights, pivot])
-        basis.append(rest * (pivot > 0 if is_outcome else _reciprocal(pivot))[..., None])
-    rank = sum(column[-1] > 0 for column in r[:-1])
-    return UnitFits(r, basis[:-1], basis[-1], np.maximum(used.sum(axis=1) - rank, 0))
+def _stacked(columns: Sequence[np.ndarray], shape: tuple[int, ...], used: np.ndarray) -> np.ndarray:
+    stack = np.empty((len(columns), *shape))
+    for j, column in enumerate(columns):
+        stack[j] = column
+    if not used.all():
+        np.copyto(stack, 0.0, where=~used)
+    return stack
+
+
+def _householder(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Factorise (..., T, c) columns into Q, and R laid out as in `UnitFits`.
+
+    A redundant column would get an arbitrary direction, so it is moved to a spare row of its own.
+    """
+    t, c = x.shape[-2:]
+    floors = COLLINEAR * np.sqrt(np.vecdot(x.mT, x.mT))
+    x = np.concatenate([x, np.zeros((*x.shape[:-2], c, c))], axis=-2)
+    redundant = floors == 0
+    while True:
+        q, r = np.linalg.qr(np.where(redundant[..., None, :], np.eye(t + c, c, -t), x))
+        spanned = (np.abs(r.diagonal(0, -2, -1)) <= floors) & ~redundant
+        if not spanned.any():
+            r = r * ~redundant[..., None]
+            return q[..., :t, :], r.transpose(-2, -1, *range(r.ndim - 2))[..., None]
+        redundant |= spanned & (spanned.cumsum(axis=-1) == 1)
 
 
 def period_means(values: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Average the used cells of each period: (..., N, T) to (..., 1, T)."""
+    n = counts = len(used)
     if not used.all():
-        values = np.where(used, values, 0.0)
-    means = np.ones((1, len(used))) @ values / np.maximum(used.sum(axis=0), 1)
+        values, counts = np.where(used, values, 0.0), np.maximum(used.sum(axis=0), 1)
+    means = np.ones((1, n)) @ values / counts
     # The means of data that were demeaned by period are rounding error, not a regressor.
-    typical = np.vecdot(values, values).mean(axis=-1, keepdims=True)
-    return means * (np.vecdot(means, means) > _EXACT_FIT**2 * typical)[..., None]
+    cells = values.reshape(*values.shape[:-2], 1, -1)
+    return means * (np.vecdot(means, means) > EXACT_FIT**2 / n * np.vecdot(cells, cells))[..., None]
 
 
 def deterministic_terms(times: np.ndarray, intercept: bool, trend: bool) -> list[np.ndarray]:
@@ -141,23 +153,18 @@ def deterministic_terms(times: np.ndarray, intercept: bool, trend: bool) -> list
     return [*terms, times[None].astype(float)] if trend else terms
 
 
+def centred(values: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Take from each row the mean of its used cells, and put zeros in the others."""
+    values = np.where(used, values, 0.0)
+    counts = np.maximum(used.sum(axis=-1, keepdims=True), 1)
+    return (values - values.sum(axis=-1, keepdims=True) / counts) * used
+
+
 def unit_length(rows: np.ndarray) -> np.ndarray:
     """Scale each row to length 1, and leave a row of zeros as it is."""
-    return rows * _reciprocal(np.sqrt(np.vecdot(rows, rows)))[..., None]
+    return rows * reciprocal(np.sqrt(np.vecdot(rows, rows)))[..., None]
 
 
-def _sweep(column: np.ndarray, basis: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
-    weights = []
-    for direction in basis:
-        weights.append(np.vecdot(direction, column))
-        column = column - weights[-1][..., None] * direction
-    return column, weights
-
-
-def _pivot(rest: np.ndarray, column: np.ndarray, tolerance: float) -> np.ndarray:
-    squares = np.vecdot(rest, rest)
-    return np.sqrt(squares) * (squares > tolerance**2 * np.vecdot(column, column))
-
-
-def _reciprocal(values: np.ndarray) -> np.ndarray:
-    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+def reciprocal(values: np.ndarray) -> np.ndarray:
+    """One over each, with zero for zero."""
+    return 1 / np.where(values, values, np.inf)

@@ -7,7 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from econrep.panel import estimators
-from econrep.panel.least_squares import UnitFits, deterministic_terms, fit_units, period_means
+from econrep.panel.least_squares import (
+    UnitFits,
+    centred,
+    deterministic_terms,
+    fit_units,
+    period_means,
+)
 from econrep.panel.operators import earlier_periods
 
 
@@ -24,6 +30,10 @@ class Average:
     lags: int
     variable: int | None
 
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return period_means(self.values, self.observed)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -38,7 +48,7 @@ class Model:
     controls : sequence of numpy.ndarray
         Observed series that all units share, each (1, T).
     averages : sequence of Average
-        None for the mean group estimator.
+        Empty for the mean group estimator.
     """
 
     variables: Sequence[np.ndarray]
@@ -80,9 +90,10 @@ class Model:
         used = self.complete
         for average in self.averages:
             has_mean = average.observed.sum(axis=0) > 0
-            for k in range(average.lags + 1):
+            used = used & has_mean
+            for k in range(1, average.lags + 1):
                 earlier = earlier_periods(self.clock, k)
-                used = used & (earlier >= 0) & has_mean[earlier]
+                used &= (earlier >= 0) & has_mean[earlier]
         return used
 
     def samples(self) -> list[np.ndarray]:
@@ -93,20 +104,23 @@ class Model:
         early = self.clock <= ((times[0] + times[-1]) // 2 if len(times) else 0)
         return [self.used, self.used & early, self.used & ~early]
 
-    def common_terms(self, shock: np.ndarray | None = None) -> list[np.ndarray]:
-        """The columns that all units share. A `shock` to the outcome moves its current mean."""
+    @cached_property
+    def outcome_variance(self) -> float:
+        """About the units' means, pooled over units."""
+        within = centred(self.variables[0], self.used)
+        return float(np.vdot(within, within) / (self.used.sum() - len(within)))
+
+    def common_terms(self, outcome_means: bool = True) -> list[np.ndarray]:
+        """The columns that all units share (2.4), with or without the outcome's current means."""
         start = self.clock[self.used.any(axis=0).argmax()]
         terms = deterministic_terms(self.clock - start + 1, self.intercept, self.trend)
         terms += self.controls
-        moved = []
         for average in self.averages:
-            mean = period_means(average.values, average.observed)
-            if shock is not None and average.variable == 0:
-                moved.append(mean + period_means(shock, average.observed))
-            else:
-                terms.append(mean)
-            terms += [mean[..., earlier_periods(self.clock, k + 1)] for k in range(average.lags)]
-        return terms + moved
+            if outcome_means or average.variable != 0:
+                terms.append(average.mean)
+            lags = range(1, average.lags + 1)
+            terms += [average.mean[..., earlier_periods(self.clock, k)] for k in lags]
+        return terms
 
     def fit(self) -> list[UnitFits]:
         """Fit each unit, in each of `samples`."""
@@ -114,36 +128,26 @@ class Model:
         common = self.common_terms()
         return [fit_units(outcome, own, common, cells) for cells in self.samples()]
 
-    def estimate(self, fits: Sequence[UnitFits]) -> estimators.Estimate:
+    def estimate(self, fits: Sequence[UnitFits]) -> estimators.Combined:
         """Combine the units. An average has the intercept and the trend before its slopes."""
         if self.pooled:
             clustered = not all(part.has_slopes.all() for part in fits)
             parts = [estimators.pool_units(part, clustered) for part in fits]
         else:
             reported = [*range(self.intercept + self.trend), *range(1 - len(self.variables), 0)]
-            parts = [estimators.average_units(p, p.coefficients()[:, reported]) for p in fits]
+            parts = [estimators.average_units(p, p.coefficients()[reported].T) for p in fits]
         return estimators.jackknife_estimate(*parts) if self.jackknife else parts[0]
 
     def slopes(self) -> np.ndarray:
-        """The slopes alone, (..., k), for any number of simulated panels."""
+        """The slopes alone, (panels, k), of simulated panels."""
         k = len(self.variables) - 1
         if self.pooled:
             parts = [estimators.pooled_slopes(part) for part in self.fit()]
         else:
-            parts = [part.coefficients()[..., -k:].mean(axis=-2) for part in self.fit()]
+            parts = [part.coefficients()[-k:].mean(axis=-1).T for part in self.fit()]
         return estimators.jackknifed(*parts) if self.jackknife else parts[0]
 
-    def deviations(self) -> np.ndarray:
-        """The outcome less the regressors times their one slope vector. The factors stay in."""
+    def deviations(self, slopes: np.ndarray) -> np.ndarray:
+        """The outcome less the regressors times one slope vector. The factors stay in."""
         outcome, *own = self.variables
-        slopes = self.slopes()
         return outcome - sum(slopes[..., j, None, None] * x for j, x in enumerate(own))
-
-    def resid(self, shock: np.ndarray | None = None) -> np.ndarray:
-        """The residuals, after adding any `shock` (..., N, T) to the outcome."""
-        outcome, *own = self.variables
-        outcome = outcome if shock is None else outcome + shock
-        fits = fit_units(outcome, own, self.common_terms(shock), self.used)
-        if self.pooled:
-            return estimators.pooled_resid(fits, estimators.pooled_slopes(fits))
-        return fits.resid

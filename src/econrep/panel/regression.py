@@ -7,23 +7,14 @@ import pandas as pd
 
 from econrep.core.checks import as_frame, check_choice, check_integer
 from econrep.core.design import INTERCEPT
-from econrep.core.errors import InputError, counted, noting, warn
+from econrep.core.errors import counted, noting
 from econrep.core.panel_index import panel_index
-from econrep.core.times import STEP_ADVICE, Step, mention_absent_times
-from econrep.panel import doubts, estimators
-from econrep.panel.grid import fit_usable_units, labelled
-from econrep.panel.least_squares import COLLINEAR, UnitFits
-from econrep.panel.model import Model
-from econrep.panel.residuals import marked, mention_autocorrelation
+from econrep.core.times import Step
+from econrep.panel.fitting import CheckedFit, fit_specification
+from econrep.panel.grid import labelled, sample_fields
+from econrep.panel.residuals import MARK
 from econrep.panel.result import PanelResult
-from econrep.panel.specification import TREND, Means, Options, Specification, specify
-
-Faults = dict[str, np.ndarray]
-_SAMPLES = ("", " in the first half", " in the second half")
-_MISSING_LAGS = (
-    "the lagged outcome is related to the error, and neither more periods nor the jackknife "
-    "removes the bias. Add a further lag of the outcome and of each regressor."
-)
+from econrep.panel.specification import TREND, FitOptions, Means, specify
 
 
 @noting
@@ -94,11 +85,10 @@ def mean_group(
     "Groups of units share shocks ... Use cce, which controls for common shocks..."
     """
     _check_flags(trend=trend, jackknife=jackknife)
-    options = Options(augmented=False, trend=bool(trend), jackknife=bool(jackknife))
+    options = FitOptions(augmented=False, trend=bool(trend), jackknife=bool(jackknife))
     frame = as_frame(data)
-    return fit_specification(
-        specify(formula, frame, panel_index(frame, entity, time, step), options)
-    )
+    named = specify(formula, frame, panel_index(frame, entity, time, step), options)
+    return _labelled_result(fit_specification(named))
 
 
 @noting
@@ -177,7 +167,7 @@ def cce(
     {'log(pc)': 0.07, 'log(emp)': 0.86}
     """
     _check_flags(pooled=pooled, trend=trend, jackknife=jackknife, drop_units=drop_units)
-    options = Options(
+    options = FitOptions(
         augmented=True,
         trend=bool(trend),
         jackknife=bool(jackknife),
@@ -188,9 +178,8 @@ def cce(
         common=() if common is None else common,
     )
     frame = as_frame(data)
-    return fit_specification(
-        specify(formula, frame, panel_index(frame, entity, time, step), options)
-    )
+    named = specify(formula, frame, panel_index(frame, entity, time, step), options)
+    return _labelled_result(fit_specification(named))
 
 
 def _check_flags(**flags: bool) -> None:
@@ -198,109 +187,36 @@ def _check_flags(**flags: bool) -> None:
         check_choice(name, value, (False, True))
 
 
-def fit_specification(named: Specification) -> PanelResult:
-    """All that `cce` and `mean_group` do once the formula is read."""
-    keys, lost, augmented = named.keys, named.lost_to_gaps, bool(named.model.averages)
-
-    def fit(kept: np.ndarray) -> tuple[tuple[Model, list[UnitFits]], Faults]:
-        model = named.model.of_units(kept)
-        fits = model.fit()
-        if named.drop_units:
-            return (model, fits), _faults(fits, named.slopes, augmented)
-        return (model, fits), {"too few complete rows": model.used.sum(axis=1) == 0}
-
-    # The deviations of two units from their means mirror each other, and so give one estimate.
-    minimum = 3 if augmented else 2
-    (model, fits), kept = fit_usable_units(fit, keys.units, minimum, lost)
-    if model.pooled:
-        _check_pooled(model, fits, named.slopes, lost)
-    mention_absent_times(keys.periods, keys.clock, lost)
-    return _result(named, model, fits, kept)
-
-
-def _faults(fits: Sequence[UnitFits], slopes: list[str], augmented: bool) -> Faults:
-    others = "the other terms and their period means" if augmented else "the other terms"
-    faults = {}
-    for part, where in zip(fits, _SAMPLES, strict=False):
-        faults[f"too few complete rows for {counted(len(part.r) - 1, 'term')}{where}"] = part.df < 1
-        for term, affected in zip(slopes, part.unidentified, strict=True):
-            faults[f"{term!r} constant or collinear with {others}{where}"] = affected
-    return faults
-
-
-def _check_pooled(model: Model, fits: Sequence[UnitFits], slopes: list[str], lost: int) -> None:
-    """Pooling needs only the sum of the units' cross-products to be invertible."""
-    for part, cells, where in zip(fits, model.samples(), _SAMPLES, strict=False):
-        spare_rows = part.df.sum() + np.sum(~np.array(part.unidentified))
-        if spare_rows <= len(slopes):
-            raise InputError(
-                f"Every unit has too few complete rows{where} for "
-                f"{counted(len(part.r) - 1, 'term')}. "
-                + (STEP_ADVICE if lost > 0 else "Simplify the model or supply more data.")
-            )
-        pivots = np.abs(estimators.pooled_triangle(part).diagonal())
-        for term, pivot, values in zip(slopes, pivots, model.variables[1:], strict=False):
-            if pivot <= COLLINEAR * np.linalg.norm(values[cells]):
-                raise InputError(
-                    f"Every unit has {term!r} constant or collinear with the other terms and "
-                    f"their period means{where}. Remove it"
-                    + (", or do without the jackknife." if where else ".")
-                )
-
-
-def _result(
-    named: Specification, model: Model, fits: Sequence[UnitFits], kept: np.ndarray
-) -> PanelResult:
-    keys = named.keys
-    variance = estimators.within_variance(model.variables[0], model.used)
-    if np.sqrt(variance) < 1e-14:
-        raise InputError(f"The outcome {named.outcome!r} is constant within every unit.")
-    estimate = model.estimate(fits)
-    feedback = named.named_feedback or doubts.hidden_lags(model, named.slopes)
-    if bias := doubts.short_panel_bias(model, fits[0], estimate, named.slopes, feedback):
-        warn(bias)
-    if feedback:
-        # The lagged outcome absorbs most of it, so a little is already a bad sign.
-        mention_autocorrelation(fits[0].resid, model.used, _MISSING_LAGS, tolerated=0.08)
-    else:
-        doubts.mention_shared_shocks(model, fits[0], named.slopes)
-    doubts.mention_few_units(model, estimate, named.slopes)
-    if model.pooled:
-        doubts.mention_telling_weights(estimate, named.slopes)
-
+def _labelled_result(fit: CheckedFit) -> PanelResult:
+    model, estimate, keys = fit.model, fit.estimate, fit.keys
     deterministic = {INTERCEPT: model.intercept, TREND: model.trend}
     fixed = [term for term, present in deterministic.items() if present and not model.pooled]
-    terms = fixed + named.slopes
-    unscale = named.scales[0] / np.concatenate([np.ones(len(fixed)), named.scales[1:]])
-    resid, cells = np.zeros(named.model.used.shape), np.zeros_like(named.model.used)
-    resid[kept], cells[kept] = estimate.resid * named.scales[0], model.used
+    terms = pd.Index(fixed + fit.slopes)
+    unscale = fit.scales[0] / np.concatenate([np.ones(len(fixed)), fit.scales[1:]])
     estimator = "CCEP" if model.pooled else "CCEMG" if model.averages else "MG"
+    resid = labelled(estimate.resid * fit.scales[0], model.used, fit.units, keys.periods)
+    resid.attrs[MARK] = estimator
     return PanelResult(
         params=pd.Series(estimate.params * unscale, terms),
-        bse=pd.Series(np.linalg.norm(estimate.influence, axis=0) * unscale, terms),
-        nobs=int(cells.sum()),
-        n_dropped=len(keys.unit) - int(cells.sum()),
+        bse=pd.Series(estimate.std_errors * unscale, terms),
         estimator=estimator,
-        formula=named.formula,
-        outcome=named.outcome,
-        unit_params=pd.DataFrame(estimate.unit_params * unscale, keys.units[kept], terms),
-        resid=marked(labelled(resid, cells, keys, "resid"), estimator),
+        formula=fit.formula,
+        outcome=fit.outcome,
+        unit_params=pd.DataFrame(estimate.unit_params * unscale, fit.units, terms),
+        resid=resid,
         df_resid=estimate.df,
-        rsquared=1 - float(np.sum(estimate.resid**2)) / estimate.df / variance,
-        unit_nobs=pd.Series(model.used.sum(axis=1), keys.units[kept]),
-        dropped_units=keys.units[~kept],
-        notes=_notes(model, estimate),
+        rsquared=1 - float(np.sum(estimate.resid**2)) / estimate.df / model.outcome_variance,
+        dropped_units=keys.units[~fit.kept],
+        notes=_notes(fit),
         _influence=estimate.influence * unscale,
-        _model=model,
-        _keys=keys,
-        _feedback=feedback,
-        _bias=bias,
+        _fit=fit,
+        **sample_fields(model.used, fit.units, keys),
     )
 
 
-def _notes(model: Model, estimate: estimators.Estimate) -> tuple[str, ...]:
-    notes = []
-    if missing := int(np.isnan(estimate.unit_params).any(axis=1).sum()):
+def _notes(fit: CheckedFit) -> tuple[str, ...]:
+    model, notes = fit.model, []
+    if missing := int(np.isnan(fit.estimate.unit_params).any(axis=1).sum()):
         notes.append(
             f"Standard errors are clustered by unit. Pesaran's need every unit's own slopes, and "
             f"those of {counted(missing, 'unit')} are not identified."

@@ -3,22 +3,17 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from econrep.core.errors import warn
 from econrep.core.linalg import magnitude
-from econrep.panel.least_squares import unit_length
+from econrep.panel.least_squares import centred, unit_length
 
-_MARK = "residuals of"
+# The key in the `attrs` of a fit's residuals that names its estimator.
+MARK = "residuals of"
 # Loose enough for values that were stored in single precision.
 _ZERO = 1e-6
 # An autocorrelation r multiplies the variance of a correlation by (1 + r²) / (1 - r²): here 1.2.
 _TOLERATED_AUTOCORRELATION = 0.3
-
-
-def marked(resid: pd.Series, estimator: str) -> pd.Series:
-    resid.attrs[_MARK] = estimator
-    return resid
 
 
 def fitted_by(series: Any, values: np.ndarray) -> str:
@@ -27,7 +22,7 @@ def fitted_by(series: Any, values: np.ndarray) -> str:
     pandas drops the mark when a series is put into a frame. A balanced panel with more units than
     periods still shows it: every unit is orthogonal to the intercept and to two or more means.
     """
-    if estimator := getattr(series, "attrs", {}).get(_MARK):
+    if estimator := getattr(series, "attrs", {}).get(MARK):
         return estimator
     values = values[:, ~np.isnan(values).all(axis=0)]
     values = values[~np.isnan(values).all(axis=1)]
@@ -51,13 +46,11 @@ def mention_autocorrelation(
 ) -> None:
     """Warn if the units' mean first-order autocorrelation is large, and far beyond chance."""
     z = np.where(used, values, 0.0)
-    z /= magnitude(z, axis=1)
-    rows = np.maximum(used.sum(axis=1), 1)
-    z = unit_length((z - (z.sum(axis=1) / rows)[:, None]) * used)
+    z = unit_length(centred(z / magnitude(z, axis=1), used))
     varies = z.any(axis=1)
     if varies.any():
         # Removing a unit's mean takes 1 / T from its autocorrelation.
-        r = np.mean(np.vecdot(z[:, 1:], z[:, :-1]) + 1 / rows, where=varies)
+        r = np.mean(np.vecdot(z[:, 1:], z[:, :-1])[varies] + 1 / used[varies].sum(axis=1))
         if abs(r) > max(tolerated, 4 / np.sqrt(used.sum())):
             warn(f"An autocorrelation of {r:.2f} remains within units, so {consequence}")
 

@@ -1,19 +1,21 @@
-"""What `mean_group` and `cce` return."""
+"""What `mean_group` and `cce` return, and the long run that a dynamic fit implies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice
-from econrep.core.errors import InputError, noting, warn
-from econrep.core.panel_index import PanelIndex
-from econrep.core.results import RegressionResult, Summary
-from econrep.panel.grid import sample_facts
-from econrep.panel.long_run import LongRunResult, Terms, long_run_effect
-from econrep.panel.model import Model
+from econrep.core.errors import InputError, counted, first_few, noting, warn
+from econrep.core.linalg import row_lengths
+from econrep.core.results import Summary
+from econrep.panel.estimators import mean_and_influence
+from econrep.panel.fitting import CheckedFit
+from econrep.panel.grid import PanelRegression, PanelSample
 from econrep.panel.operators import periods_spanned
 
+Terms = str | Sequence[str]
 _TITLES = {
     "MG": "Mean group",
     "CCEMG": "Common correlated effects, mean group",
@@ -22,7 +24,28 @@ _TITLES = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PanelResult(RegressionResult):
+class LongRunResult(PanelRegression):
+    """A long-run effect, as the "mean of ratios" and the "ratio of means".
+
+    A pooled fit has only the second.
+
+    Attributes
+    ----------
+    unit_effects : pandas.Series
+        Each unit's own long-run effect.
+    outcome, formula, resid, df_resid
+        Those of the fit.
+    """
+
+    unit_effects: pd.Series
+    _facts: dict[str, str]
+
+    def summary(self) -> Summary:
+        return Summary("Long-run effect", self._facts, self.tidy(), self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PanelResult(PanelSample, PanelRegression):
     """Average coefficients of a panel. Tests and intervals use the normal distribution.
 
     Attributes
@@ -49,24 +72,10 @@ class PanelResult(RegressionResult):
     """
 
     estimator: str
-    formula: str
-    outcome: str
     unit_params: pd.DataFrame
-    resid: pd.Series
-    df_resid: int
     rsquared: float
-    unit_nobs: pd.Series
     dropped_units: pd.Index
-    _influence: np.ndarray
-    _model: Model
-    _keys: PanelIndex
-    _feedback: list[str]
-    _bias: str
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of `params`."""
-        terms = self.params.index
-        return pd.DataFrame(self._influence.T @ self._influence, terms, terms)
+    _fit: CheckedFit
 
     def half_life(self, term: str, *, levels: bool = False) -> float:
         """Return the periods in which a deviation halves, other dynamic terms being ignored.
@@ -82,8 +91,8 @@ class PanelResult(RegressionResult):
         periods = half_life(self.params[term] - bool(levels))
         span = 0 if levels else periods_spanned(self.outcome, "diff")
         span = span or periods_spanned(term, "lag") or 1
-        if self._bias:
-            warn(f"The half-life shares the fit's bias. {self._bias}")
+        if self._fit.bias:
+            warn(f"The half-life shares the fit's bias. {self._fit.bias}")
         return span * periods
 
     @noting
@@ -118,21 +127,17 @@ class PanelResult(RegressionResult):
         >>> list(effect.tidy().index)
         ['mean of ratios', 'ratio of means']
         """
-        result = long_run_effect(self, effect, feedback, levels)
-        if self._bias:
-            warn(f"The long-run effect shares the fit's bias. {self._bias}")
-        return result
+        return _long_run_effect(self, effect, feedback, levels)
 
     def summary(self) -> Summary:
-        facts = {"Outcome": self.outcome}
-        facts |= sample_facts(self._keys, self.unit_nobs, self.n_dropped)
-        rest: dict[str, float] = {"R-squared within": self.rsquared}
+        facts = {"Outcome": self.outcome, **self._sample_facts()}
         if len(self.dropped_units):
-            rest = {"Units left out": len(self.dropped_units)} | rest
+            facts["Units left out"] = len(self.dropped_units)
+        facts["R-squared within"] = self.rsquared
         title = _TITLES[self.estimator]
-        if self._model.jackknife:
+        if self._fit.model.jackknife:
             title += ", with the half-panel jackknife"
-        return Summary(title, facts | rest, self.tidy(), self.notes)
+        return Summary(title, facts, self.tidy(), self.notes)
 
 
 def half_life(adjustment: float) -> float:
@@ -143,3 +148,66 @@ def half_life(adjustment: float) -> float:
             "factor must lie between 0 and 1. Check the term, and whether levels=True applies."
         )
     return float(np.log(0.5) / np.log1p(adjustment))
+
+
+def _long_run_effect(
+    fit: PanelResult, effect: Terms, feedback: Terms, levels: bool
+) -> LongRunResult:
+    check_choice("levels", levels, (False, True))
+    effect, feedback = _terms("effect", effect, fit), _terms("feedback", feedback, fit)
+    if both := [term for term in effect if term in feedback]:
+        raise InputError(f"{first_few(both)} cannot be both an effect and a feedback term.")
+    in_effect, in_feedback = (fit.params.index.isin(t).astype(float) for t in (effect, feedback))
+    adjustment = float(levels) - fit.params.to_numpy() @ in_feedback
+    if not adjustment > 0:
+        raise InputError(
+            f"The feedback terms sum to {levels - adjustment:.4g}, so the outcome never settles "
+            "and there is no long run. Check the terms; if the outcome is a level, set levels=True."
+        )
+    ratio = fit.params.to_numpy() @ in_effect / adjustment
+    gradient = (in_effect + ratio * in_feedback) / adjustment
+    averages = {"ratio of means": (ratio, fit._influence @ gradient)}
+    if adjustment < 3 * np.linalg.norm(fit._influence @ in_feedback):
+        warn(
+            "The speed of adjustment is within three standard errors of zero. The long-run effect "
+            "divides by it, so its interval is unreliable."
+        )
+
+    unit_adjustment = float(levels) - fit.unit_params @ in_feedback
+    unit_effects = fit.unit_params @ in_effect / unit_adjustment
+    facts = {"Outcome": fit.outcome, "Effect": ", ".join(effect), "Feedback": ", ".join(feedback)}
+    facts |= fit._keys.key_facts()
+    if fit.estimator != "CCEP":
+        averages = {"mean of ratios": mean_and_influence(unit_effects.to_numpy())} | averages
+        facts["Units' effects"] = f"{unit_effects.min():.4g} to {unit_effects.max():.4g}"
+        if len(unstable := unit_effects.index[unit_adjustment <= 0]):
+            warn(
+                f"The fit implies no long run for {counted(len(unstable), 'unit')} "
+                f"({first_few(unstable, 10)}). Such units, and any near them, can dominate the "
+                "mean of ratios; prefer the ratio of means."
+            )
+    if fit._fit.bias:
+        warn(f"The long-run effect shares the fit's bias. {fit._fit.bias}")
+    influence = np.column_stack([column for _, column in averages.values()])
+    return LongRunResult(
+        params=pd.Series({name: float(value) for name, (value, _) in averages.items()}),
+        bse=pd.Series(row_lengths(influence.T), list(averages)),
+        nobs=fit.nobs,
+        n_dropped=fit.n_dropped,
+        unit_effects=unit_effects,
+        outcome=fit.outcome,
+        formula=fit.formula,
+        resid=fit.resid,
+        df_resid=fit.df_resid,
+        _influence=influence,
+        _facts=facts,
+    )
+
+
+def _terms(argument: str, given: Terms, fit: PanelResult) -> list[str]:
+    terms = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    if not terms:
+        raise InputError(f"{argument} needs at least one of {first_few(fit.params.index, 20)}.")
+    for term in terms:
+        check_choice(f"Each term of {argument}", term, list(fit.params.index))
+    return terms

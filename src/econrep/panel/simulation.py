@@ -12,15 +12,22 @@ def batch_size(cells: int) -> int:
     return max(_BATCH // cells, 1)
 
 
-def in_batches(draw: Callable[[int], np.ndarray], draws: int, batch: int) -> np.ndarray:
-    """Join the results of ``draw(size)``. A bar appears if that takes more than some seconds."""
+def in_batches(
+    draw: Callable[[int], np.ndarray], draws: int, batch: int, until: Callable | None = None
+) -> np.ndarray:
+    """Join the results of ``draw(size)``, stopping early if `until` holds of those so far.
+
+    A bar appears if that takes more than some seconds.
+    """
     from tqdm import tqdm
 
-    parts = []
-    with tqdm(total=draws, desc="Simulating the null", delay=5, leave=False) as bar:
+    parts, brief = [], draws < 20 * batch
+    with tqdm(total=draws, desc="Simulating the null", delay=5, leave=False, disable=brief) as bar:
         for start in range(0, draws, batch):
             parts.append(draw(min(batch, draws - start)))
             bar.update(len(parts[-1]))
+            if until and until(np.concatenate(parts)):
+                break
     return np.concatenate(parts)
 
 
@@ -31,8 +38,5 @@ def lower_tail(null_draws: np.ndarray, statistic: float) -> float:
 
 def both_tails(null_draws: np.ndarray, statistic: float) -> float:
     """A draw that equals the statistic but for rounding counts in both tails."""
-    below, above = (
-        lower_tail(null_draws, statistic + 1e-9),
-        lower_tail(-null_draws, 1e-9 - statistic),
-    )
-    return min(2 * min(below, above), 1.0)
+    smaller = min(lower_tail(sign * null_draws, sign * statistic + 1e-9) for sign in (1, -1))
+    return min(2 * smaller, 1.0)

@@ -1,4 +1,4 @@
-"""How strongly a unit moves with its neighbours."""
+"""How strongly a unit moves with its neighbours: the chapter's "What the factors leave behind"."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,23 +9,30 @@ import pandas as pd
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError, first_few, noting
 from econrep.core.linalg import magnitude
-from econrep.core.panel_index import PanelIndex
-from econrep.core.results import RegressionResult, Summary
+from econrep.core.results import Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
-from econrep.panel.grid import labelled, read_series, sample_facts, series_name
+from econrep.panel.grid import (
+    PanelRegression,
+    PanelSample,
+    labelled,
+    read_series,
+    sample_fields,
+    series_name,
+)
 from econrep.panel.residuals import mention_autocorrelation
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpatialResult(RegressionResult):
+class SpatialResult(PanelSample, PanelRegression):
     """A pooled spatial autoregression. Its one term is ``psi``.
 
     Attributes
     ----------
     bse : pandas.Series
-        The standard error from the expected information, which tests and intervals use.
+        The standard error from the expected information, which tests, intervals and `cov_params`
+        use.
     bse_observed : pandas.Series
         The one from the observed curvature of the likelihood.
     intercept, sigma2 : float
@@ -43,20 +50,11 @@ class SpatialResult(RegressionResult):
     bse_observed: pd.Series
     intercept: float
     sigma2: float
-    unit_nobs: pd.Series
-    outcome: str
-    resid: pd.Series
-    df_resid: int
-    _keys: PanelIndex
-    formula: None = None
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the variance of ``psi``, from the expected information."""
-        return pd.DataFrame(np.diag(self.bse**2), self.bse.index, self.bse.index)
 
     def summary(self) -> Summary:
-        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
-        return Summary("Pooled spatial autoregression", facts, self.tidy(), self.notes)
+        return Summary(
+            "Pooled spatial autoregression", self._sample_facts(), self.tidy(), self.notes
+        )
 
 
 @noting
@@ -104,8 +102,7 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
         raise InputError(f"weights makes {own} their own neighbours; set its diagonal to zero.")
     used, scale, reach = ~np.isnan(values), magnitude(values).item(), magnitude(matrix).item()
     fit = fit_spatial_lag(values / scale, used, matrix / reach)
-    rows = pd.Series(used.sum(axis=1), keys.units)
-    filled = np.where(used, values, 0.0)
+    filled, present = np.where(used, values, 0.0), used.any(axis=1)
     resid = filled - fit.intercept * scale - fit.psi * (matrix / reach) @ filled
     mention_autocorrelation(resid, used, "the standard errors are too small.")
     bse_observed = fit.observed_information**-0.5 / reach
@@ -116,15 +113,12 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
     return SpatialResult(
         params=pd.Series({"psi": fit.psi / reach}),
         bse=pd.Series({"psi": fit.expected_information**-0.5 / reach}),
-        nobs=int(rows.sum()),
-        n_dropped=len(keys.unit) - int(rows.sum()),
         bse_observed=pd.Series({"psi": bse_observed}),
         intercept=float(fit.intercept) * scale,
         sigma2=float(fit.sigma2) * scale * scale,
-        unit_nobs=rows[rows > 0],
         outcome=series_name(series),
-        resid=labelled(resid, used, keys, "resid"),
-        df_resid=int(rows.sum()) - 2,
+        resid=labelled(resid, used, keys.units, keys.periods),
+        df_resid=int(used.sum()) - 2,
         notes=(note,),
-        _keys=keys,
+        **sample_fields(used[present], keys.units[present], keys),
     )

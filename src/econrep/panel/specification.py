@@ -24,7 +24,7 @@ Grids = tuple[dict[str, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     """The arguments of `cce`, or of `mean_group` if not `augmented`."""
 
     augmented: bool
@@ -45,7 +45,7 @@ class Specification:
     ----------
     scales : numpy.ndarray
         The powers of two by which the variables were divided.
-    named_feedback : list of str
+    feedback : list of str
         The regressors whose names show that they hold the outcome's past.
     lost_to_gaps : int
         The rows that ``step="observed"`` would add.
@@ -56,13 +56,15 @@ class Specification:
     outcome: str
     slopes: list[str]
     scales: np.ndarray
-    named_feedback: list[str]
+    feedback: list[str]
     keys: PanelIndex
     drop_units: bool
     lost_to_gaps: int
 
 
-def specify(formula: str, frame: pd.DataFrame, keys: PanelIndex, options: Options) -> Specification:
+def specify(
+    formula: str, frame: pd.DataFrame, keys: PanelIndex, options: FitOptions
+) -> Specification:
     design = _design(formula, frame, keys)
     controls, has_controls = _controls(options.common, frame, keys)
     slopes = [term for term in design.terms if term != INTERCEPT and term not in controls]
@@ -100,7 +102,7 @@ def specify(formula: str, frame: pd.DataFrame, keys: PanelIndex, options: Option
         outcome=design.outcome,
         slopes=slopes,
         scales=scales,
-        named_feedback=_lags_of_outcome(design.outcome, slopes, frame),
+        feedback=_lags_of_outcome(design.outcome, slopes, frame),
         keys=keys,
         drop_units=options.drop_units,
         lost_to_gaps=rows_lost_to_gaps(
@@ -167,7 +169,7 @@ def _expressions(argument: str, given: Any) -> list[str]:
     return listed
 
 
-def _lags_of_means(options: Options) -> dict[str, int]:
+def _lags_of_means(options: FitOptions) -> dict[str, int]:
     if options.means is None:
         return {}
     expressions = _expressions("means", options.means)

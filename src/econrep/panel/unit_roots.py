@@ -16,7 +16,15 @@ from econrep.core.times import STEP_ADVICE, Step, mention_absent_times, time_cod
 from econrep.panel.cadf import LEVELS, CadfCells
 from econrep.panel.cips_doubts import mention_false_rejections
 from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
-from econrep.panel.grid import fit_usable_units, labelled, read_series, sample_facts
+from econrep.panel.fitting import CheckedFit
+from econrep.panel.grid import (
+    Faults,
+    PanelSample,
+    fit_usable_units,
+    labelled,
+    read_series,
+    sample_fields,
+)
 from econrep.panel.least_squares import UnitFits
 from econrep.panel.operators import has_operator, rows_lost_to_gaps
 from econrep.panel.residuals import fitted_by
@@ -27,10 +35,14 @@ _TERMS = {"n": "none", "c": "intercept", "ct": "intercept and trend"}
 # Draws × cells beyond which a simulation takes more than some seconds.
 _QUICK_SIMULATION = 100_000_000
 _MANY_UNITS = 200
+_RESIDUALS = (
+    "These look like the residuals of a fit, in which CIPS finds cointegration even between "
+    "unrelated random walks. Test the fit itself: cips_test(fit)."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CIPSResult(Result):
+class CIPSResult(PanelSample, Result):
     """A test of the null hypothesis that every unit has a unit root. Low values reject it.
 
     After a fit, that is the hypothesis of no cointegration.
@@ -56,10 +68,6 @@ class CIPSResult(Result):
     truncated: bool
     seed: int
     draws: int
-    nobs: int
-    n_dropped: int
-    unit_nobs: pd.Series
-    _keys: PanelIndex
     _after_fit: bool
     _is_slow: bool
     _simulate: Callable[[int, np.random.Generator], np.ndarray]
@@ -88,8 +96,10 @@ class CIPSResult(Result):
         name = "Truncated CIPS" if self.truncated else "CIPS"
         null = "no cointegration" if self._after_fit else "a unit root in every unit"
         title = f"{name} test of {null}"
-        facts = sample_facts(self._keys, self.unit_nobs, self.n_dropped)
-        facts |= {"Lags": self.lags, "Deterministic terms": _TERMS[self.trend]}
+        facts = self._sample_facts() | {
+            "Lags": self.lags,
+            "Deterministic terms": _TERMS[self.trend],
+        }
         if self._is_slow and "null_draws" not in vars(self):
             facts |= {"Statistic": self.statistic, "p-value": "ask for .pvalue to simulate it"}
             return Summary(title, facts, notes=self.notes)
@@ -115,7 +125,8 @@ def cips_test(
 
     Given a static fit, it tests for cointegration with a common slope. The series is then the
     outcome less the regressors times the reported slopes, with the factors left in. The null
-    draws every variable as unrelated random walks and refits the slopes. That null is ours.
+    draws every variable as unrelated random walks and refits the slopes. That null is ours: see
+    "Are prices and incomes cointegrated?" in the chapter.
 
     The p-value and critical values are simulated when first asked for, with this panel's N, T,
     lags and missing cells. Pesaran's tables are for no lags, and are conservative with several
@@ -165,65 +176,57 @@ def cips_test(
     seed, draws = check_integer("seed", seed), check_integer("draws", draws, minimum=99)
     check_choice("shortcut", shortcut, (False, True))
     lags = _check_regression(lags, trend)
-    fit = series if isinstance(series, PanelResult) else None
-    if fit is None:
-        levels, keys = read_series(series, step, terms=2 * lags + 6)
-        units = keys.units
-        _mention_residuals(series, levels)
-    else:
-        levels, keys, units = _deviations(fit), fit._keys, fit.unit_nobs.index
+    # The stress test passes a fit that was never labelled.
+    fit = series._fit if isinstance(series, PanelResult) else series
+    if after_fit := isinstance(fit, CheckedFit):
+        levels, keys, units = _deviations(fit), fit.keys, fit.units
         if step is not None:
             keys = replace(keys, clock=time_codes(keys.periods, step)[2], step=step)
+    else:
+        levels, keys = read_series(series, step, terms=2 * lags + 6)
+        units = keys.units
+        if fitted_by(series, levels):
+            warn(_RESIDUALS)
     levels = levels / magnitude(levels)
-    fits, layout, kept = _regress(levels, keys, units, lags, trend, augmented=True)
+    fits, layout, kept = regress_usable(levels, keys, units, lags, trend, augmented=True)
     mention_false_rejections(levels[kept], layout, fits)
+    layout = replace(layout, truncated=truncated)
 
     note = f"The p-value and critical values are from {draws:,} draws with this layout"
     is_slow = draws * layout.used.size > _QUICK_SIMULATION
     if shortcut and is_slow and kept.sum() > _MANY_UNITS:
-        simulate = partial(simulate_many_units, layout, truncated)
+        simulate = partial(simulate_many_units, layout)
         note += ", in which the period means are the factor itself"
-    elif fit is None:
-        simulate = partial(simulate_cips, layout, truncated)
+    elif not after_fit:
+        simulate = partial(simulate_cips, layout)
     else:
-        simulate = partial(simulate_after_fit, fit._model, kept, layout, truncated)
+        simulate = partial(simulate_after_fit, fit.model, kept, layout)
         note += ", with the slopes refitted in each"
     notes = [f"{note}.", *(["Fewer draws= are quicker."] if is_slow else [])]
-    rows = layout.used.sum(axis=1)
     return CIPSResult(
-        statistic=float(layout.average(fits.last_tvalue, truncated)),
+        statistic=float(layout.average(fits.last_tvalue)),
         unit_statistics=pd.Series(fits.last_tvalue, units[kept]),
         lags=lags,
         trend=trend,
         truncated=bool(truncated),
         seed=seed,
         draws=draws,
-        nobs=int(rows.sum()),
-        n_dropped=len(keys.unit) - int(rows.sum()),
-        unit_nobs=pd.Series(rows, units[kept]),
         notes=tuple(notes),
-        _keys=keys,
-        _after_fit=fit is not None,
+        _after_fit=after_fit,
         _is_slow=is_slow,
         _simulate=simulate,
+        **sample_fields(layout.used, units[kept], keys),
     )
 
 
-def _mention_residuals(series: pd.Series, values: np.ndarray) -> None:
-    if fitted_by(series, values):
-        warn(
-            "These look like the residuals of a fit, in which CIPS finds cointegration even "
-            "between unrelated random walks. Test the fit itself: cips_test(fit)."
-        )
-
-
-def _deviations(fit: PanelResult) -> np.ndarray:
-    if fit._feedback or has_operator(fit.formula):
+def _deviations(fit: CheckedFit) -> np.ndarray:
+    if fit.feedback or has_operator(fit.formula):
         raise InputError(
-            f"A test of cointegration needs a static fit to levels, and {fit.formula!r} has lags "
-            "or differences. Fit the long-run relation alone, as in 'p ~ y', and test that."
+            f"A test of cointegration needs a static fit to levels, and {fit.formula!r} has "
+            "lags or differences. Fit the long-run relation alone, as in 'p ~ y', and test that."
         )
-    return np.where(fit._model.complete, fit._model.deviations(), np.nan)
+    slopes = fit.estimate.params[-len(fit.slopes) :]
+    return np.where(fit.model.complete, fit.model.deviations(slopes), np.nan)
 
 
 def adf_residuals(
@@ -244,10 +247,9 @@ def adf_residuals(
     """
     levels, keys = read_series(series, step, terms=2 * _check_regression(lags, trend) + 6)
     scale = magnitude(levels)
-    fits, layout, kept = _regress(levels / scale, keys, keys.units, lags, trend, augmented=False)
-    resid, used = np.zeros(levels.shape), np.zeros(levels.shape, dtype=bool)
-    resid[kept, lags + 1 :], used[kept, lags + 1 :] = fits.resid * scale, layout.used
-    return labelled(resid, used, keys, "resid")
+    levels /= scale
+    fits, layout, kept = regress_usable(levels, keys, keys.units, lags, trend, augmented=False)
+    return labelled(fits.resid * scale, layout.used, keys.units[kept], keys.periods[lags + 1 :])
 
 
 def _check_regression(lags: int, trend: str) -> int:
@@ -255,9 +257,10 @@ def _check_regression(lags: int, trend: str) -> int:
     return check_integer("lags", lags)
 
 
-def _regress(
+def regress_usable(
     levels: np.ndarray, keys: PanelIndex, units: pd.Index, lags: int, trend: str, augmented: bool
 ) -> tuple[UnitFits, CadfCells, np.ndarray]:
+    """The Dickey-Fuller fits of the units that allow one, their cells, and a mask of them."""
     too_short = len(keys.periods) < lags + 2
     if too_short or np.diff(keys.clock).min() > 1:
         raise InputError(
@@ -268,14 +271,13 @@ def _regress(
     def rows(times: PanelIndex) -> int:
         return int(CadfCells.of(~np.isnan(levels), times.clock, lags, trend).used.sum())
 
-    def fit(kept: np.ndarray) -> tuple[tuple[UnitFits, CadfCells], dict[str, np.ndarray]]:
+    def fit(kept: np.ndarray) -> tuple[tuple[UnitFits, CadfCells], Faults]:
         layout = CadfCells.of(~np.isnan(levels[kept]), keys.clock, lags, trend)
         fits = layout.regress(levels[kept], augmented)
-        terms = len(fits.r) - 1
-        short = layout.used.sum(axis=1) <= terms
-        degenerate = np.any([*fits.unidentified, fits.sigma == 0], axis=0)
+        short = layout.used.sum(axis=1) <= fits.n_terms
+        degenerate = fits.unidentified.any(axis=0) | (fits.sigma == 0)
         return (fits, layout), {
-            f"too few consecutive rows for {counted(terms, 'term')}": short,
+            f"too few consecutive rows for {counted(fits.n_terms, 'term')}": short,
             "constant or exactly predictable values": degenerate,
         }
 

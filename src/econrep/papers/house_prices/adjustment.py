@@ -5,7 +5,7 @@ import pandas as pd
 
 from econrep.core.errors import listening
 from econrep.papers.house_prices.computations import ERROR_CORRECTION, GAP
-from econrep.papers.house_prices.refitting import blank_cce, refit
+from econrep.papers.house_prices.refitting import blank_cce, coefficient, refit
 from econrep.replication.study import Job
 
 TRUTHS = (0.0, -0.05, -0.1, -0.183)
@@ -47,6 +47,6 @@ def estimate_adjustment(job: Job) -> pd.DataFrame:
         for name, options in _ESTIMATORS.items():
             with listening(silent=True):
                 fit = refit(named, series, **options)
-            rows.append((replication, name, fit.params[GAP], fit.bse[GAP]))
+            rows.append((replication, name, *coefficient(fit, GAP)))
     table = pd.DataFrame(rows, columns=["replication", "estimator", "estimate", "std_error"])
     return table.round(5)

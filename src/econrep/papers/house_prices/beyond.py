@@ -59,11 +59,8 @@ def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> f
     layout = CadfCells.of(np.ones((n, t), dtype=bool), np.arange(t), lags, "c")
     change, *earlier, _ = layout.columns(levels)
     fits = fit_units(change, earlier, layout.deterministic(), layout.used)
-    memory, years = fits.coefficients()[:, :0:-1], change.shape[1]  # the oldest lag first
+    memory, years = fits.coefficients()[:0:-1].T, change.shape[1]  # the oldest lag first
     rng = np.random.default_rng(lags)
-
-    def cips(values: np.ndarray) -> np.ndarray:
-        return layout.average(layout.regress(values, augmented=True).last_tvalue, truncated=False)
 
     def draw(size: int) -> np.ndarray:
         if flip:
@@ -74,9 +71,10 @@ def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> f
         changes = np.concatenate([start, shocks], axis=-1)
         for s in range(lags + 1, t):
             changes[..., s] += np.vecdot(memory, changes[..., s - lags : s])
-        return cips(changes.cumsum(axis=-1))
+        return layout.cips(changes.cumsum(axis=-1))
 
-    return lower_tail(in_batches(draw, draws, batch_size(n * t)), float(cips(levels)))
+    statistic = float(layout.cips(levels))
+    return lower_tail(in_batches(draw, draws, batch_size(n * t)), statistic)
 
 
 def adjustment(data: Housing) -> pd.DataFrame:
@@ -131,26 +129,20 @@ def remarks(data: Housing) -> pd.DataFrame:
     """Single numbers that the appendix quotes."""
     states, found = data.states, panel.defactor(data.series("u"), 3)
     changes = panel.diff(states["u"]).groupby("year").std()
+    growth_link = states["c"].groupby("state").corr(data.series("diff(p)"))
+    mean_ratio = states["u"].groupby("year").mean()
+    every_pair, neighbours = (panel.cd_test(found.resid, weights=w) for w in (None, data.weights))
+    persistence = found.resid.groupby("state").apply(pd.Series.autocorr)
+    fit = panel.mean_group(ERROR_CORRECTION, states)
     values = {
         "spread of changes in u, 1976-1989": changes.loc[:1989].mean(),
         "spread of changes in u, 1990-2003": changes.loc[1990:].mean(),
-        "R-squared within states, Table 12, MG": panel.mean_group(
-            ERROR_CORRECTION, states
-        ).rsquared,
-        "correlation of c with price growth": states["c"]
-        .groupby("state")
-        .corr(data.series("diff(p)"))
-        .mean(),
-        "correlation of factor 1 with the mean ratio": found.factors[1].corr(
-            states["u"].groupby("year").mean()
-        ),
-        "three factors removed: all pairs": panel.cd_test(found.resid).mean_correlation,
-        "three factors removed: neighbours": panel.cd_test(
-            found.resid, weights=data.weights
-        ).mean_correlation,
-        "three factors removed: autocorrelation": found.resid.groupby("state")
-        .apply(pd.Series.autocorr)
-        .mean(),
+        "R-squared within states, Table 12, MG": fit.rsquared,
+        "correlation of c with price growth": growth_link.mean(),
+        "correlation of factor 1 with the mean ratio": found.factors[1].corr(mean_ratio),
+        "three factors removed: all pairs": every_pair.mean_correlation,
+        "three factors removed: neighbours": neighbours.mean_correlation,
+        "three factors removed: autocorrelation": persistence.mean(),
     }
     return pd.Series(values).to_frame("value")
 

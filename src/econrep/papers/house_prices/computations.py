@@ -97,13 +97,8 @@ def three_fits(formula: str, data: Housing) -> dict[str, panel.PanelResult]:
 
 
 def long_run(data: Housing) -> pd.DataFrame:
-    fits = three_fits("p ~ y", data)
-    return pd.DataFrame(
-        {
-            name: _coefficients(fit, list(fit.params.index)) | _dependence(fit)
-            for name, fit in fits.items()
-        }
-    )
+    fits = three_fits("p ~ y", data).items()
+    return pd.DataFrame({name: _coefficients(fit) | _dependence(fit) for name, fit in fits})
 
 
 def error_correction(data: Housing) -> pd.DataFrame:
@@ -159,13 +154,12 @@ def _dynamic_table(fits: Mapping[str, panel.PanelResult], data: Housing) -> pd.D
             "half-life": half_life(round(fit.params[GAP], 3)),
             "R2": published_rsquared(fit, data.series("diff(p)")),
         }
-        slopes = [term for term in fit.params.index if term != "Intercept"]
-        columns[name] = _coefficients(fit, slopes) | measures | _dependence(fit)
+        columns[name] = _coefficients(fit, omit="Intercept") | measures | _dependence(fit)
     return pd.DataFrame(columns)
 
 
-def _coefficients(fit: panel.PanelResult, terms: list[str]) -> dict[str, float]:
-    rows = {"": fit.params, " se": fit.bse}
+def _coefficients(fit: panel.PanelResult, omit: str = "") -> dict[str, float]:
+    rows, terms = {"": fit.params, " se": fit.bse}, fit.params.index.drop(omit, errors="ignore")
     return {term + suffix: values[term] for term in terms for suffix, values in rows.items()}
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from econrep.core.errors import listening
-from econrep.panel import PanelResult, cd_test, cips_test
+from econrep.panel.cips_null import simulate_cips
+from econrep.panel.dependence import DependenceResult, cd_of_fit
+from econrep.panel.fitting import CheckedFit
 from econrep.panel.simulation import lower_tail
 from econrep.panel.specification import Specification
-from econrep.papers.house_prices.refitting import blank_cce, refit
+from econrep.panel.unit_roots import cips_test, regress_usable
+from econrep.papers.house_prices.refitting import blank_cce, coefficient, refit
 from econrep.replication.stress import Answer, Method, StressTest, World, decision, interval
 from econrep.replication.study import Job
 
@@ -20,8 +24,12 @@ SIDE = 7
 UNITS = SIDE**2
 SLOPE, PERSISTENCE = 1.0, 0.6
 BURN_IN = 30
+_Z = 1.959964
 # With these numbers of draws, a p-value can be exactly 5%.
 CD_DRAWS, CIPS_DRAWS = 119, 1_999
+_cd_test = partial(cd_of_fit, draws=CD_DRAWS, seed=0, decision_only=True)
+# Shared by all runs and worlds.
+_CIPS_NULLS: dict[tuple[bytes, str, int], np.ndarray] = {}
 _USUAL = {
     "periods": 29,
     "factors": 1,
@@ -43,48 +51,42 @@ NEIGHBOURS = _lattice()
 
 
 @dataclass(frozen=True)
-class Sample:
-    """(N, T) prices and incomes.
+class DrawnPanel:
+    """The (N, T) outcome and regressors.
 
     A world's samples share their `observed` cells, and so all that depends on those alone: the
-    parsed formula in `named`, and the `nulls` of CIPS.
+    parsed formula in `named`, and the projection `two_way`.
     """
 
-    p: np.ndarray
-    y: np.ndarray
+    series: list[np.ndarray]
     observed: np.ndarray
     settings: Mapping[str, Any]
     named: Specification
-    nulls: dict[str, np.ndarray]
-
-    @property
-    def is_dynamic(self) -> bool:
-        return self.settings["kind"] == "dynamic"
-
-    def cce(self, **options: bool) -> PanelResult:
-        """What `econrep.panel.cce` returns for the world's formula."""
-        series = (
-            [self.p, np.roll(self.p, 1, axis=1), self.y] if self.is_dynamic else [self.p, self.y]
-        )
-        return refit(self.named, series, **options)
+    two_way: Callable[[np.ndarray], np.ndarray]
 
     @cached_property
-    def fit(self) -> PanelResult:
-        return self.cce()
+    def fit(self) -> CheckedFit:
+        return refit(self.named, self.series)
+
+    @cached_property
+    def cd(self) -> DependenceResult:
+        return _cd_test(self.fit, None)
 
 
-def samples(world: World, job: Job) -> Iterator[Sample]:
+def samples(world: World, job: Job) -> Iterator[DrawnPanel]:
     settings = world.settings
-    nulls: dict[str, np.ndarray] = {}
     observed = np.ones((UNITS, settings["periods"]), dtype=bool)
     if settings["gaps"]:  # up to eight years' late entry, and 3% of cells missing
         rng = job.rng()
         observed = np.arange(settings["periods"]) >= rng.integers(-8, 9, (UNITS, 1))
         observed &= rng.random(observed.shape) > 0.03
-    named = blank_cce("p ~ lag(p) + y" if settings["kind"] == "dynamic" else "p ~ y", observed)
+    is_dynamic = settings["kind"] == "dynamic"
+    named = blank_cce("p ~ lag(p) + y" if is_dynamic else "p ~ y", observed)
+    two_way = _two_way(named.model.used)
     for replication in range(job.replications):
-        p, y = (x[:, BURN_IN:] for x in _draw(settings, job.rng(replication)))
-        yield Sample(p, y, observed, settings, named, nulls)
+        p, y = (x[:, BURN_IN:].copy() for x in _draw(settings, job.rng(replication)))
+        series = [p, np.roll(p, 1, axis=1), y] if is_dynamic else [p, y]
+        yield DrawnPanel(series, observed, settings, named, two_way)
 
 
 def _draw(settings: Mapping[str, Any], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -117,65 +119,85 @@ def _draw(settings: Mapping[str, Any], rng: np.random.Generator) -> tuple[np.nda
     return p, y
 
 
-def _autoregress(shocks: np.ndarray, coefficient: float | np.ndarray) -> np.ndarray:
-    values = shocks.copy()
-    for t in range(1, shocks.shape[-1]) if np.any(coefficient) else ():
-        values[..., t] += coefficient * values[..., t - 1]
-    return values
+def _autoregress(shocks: np.ndarray, coefficient: Any) -> np.ndarray:
+    """With one coefficient for all rows, or one for each."""
+    if np.ndim(coefficient) == 0:
+        return shocks @ _responses(coefficient, shocks.shape[-1]) if coefficient else shocks
+    values = shocks.T.copy()
+    for earlier, later in pairwise(values):
+        later += coefficient * earlier
+    return values.T
 
 
-def _covers(sample: Sample, estimate: float, error: float) -> Answer:
-    truth = PERSISTENCE if sample.is_dynamic else SLOPE
-    margin = 1.959964 * error
-    return interval(estimate - margin, estimate + margin, truth, bias=estimate - truth)
+@cache
+def _responses(coefficient: float, periods: int) -> np.ndarray:
+    """Row s is the path that a unit shock in period s leaves."""
+    return np.triu(coefficient ** np.abs(np.arange(periods) - np.arange(periods)[:, None]))
 
 
-def _slope(sample: Sample, **options: Any) -> Answer:
-    fit = sample.cce(**options) if options else sample.fit
-    term = "lag(p)" if sample.is_dynamic else "y"
-    return _covers(sample, fit.params[term], fit.bse[term])
+def _covers(sample: DrawnPanel, estimate: float, error: float) -> Answer:
+    truth = PERSISTENCE if sample.settings["kind"] == "dynamic" else SLOPE
+    return interval(estimate - _Z * error, estimate + _Z * error, truth, bias=estimate - truth)
 
 
-def fixed_effects(sample: Sample) -> Answer:
-    """Unit and period dummies, with errors clustered by unit."""
-    columns, used = np.array([sample.p, sample.y]), sample.observed
-    if sample.is_dynamic:
-        columns, used = np.array([sample.p[:, 1:], sample.p[:, :-1], sample.y[:, 1:]]), used[:, 1:]
-    rows = used.sum(axis=1, keepdims=True)
+def _slope(sample: DrawnPanel, **options: Any) -> Answer:
+    fit = refit(sample.named, sample.series, **options) if options else sample.fit
+    return _covers(sample, *coefficient(fit, fit.slopes[0]))
+
+
+def _two_way(used: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that removes unit and period effects from (columns, N, T) values."""
+    shares = used / used.sum(axis=1, keepdims=True)
+    inverse = np.linalg.pinv(np.diag(used.sum(axis=0)) - shares.T @ used, rtol=1e-10)
 
     def within_units(values: np.ndarray) -> np.ndarray:
-        return (values - (values * used).sum(axis=-1, keepdims=True) / rows) * used
+        return (values - np.vecdot(values, shares)[..., None]) * used
 
-    columns = within_units(columns)
-    dummies = np.diag(used.sum(axis=0)) - (used / rows).T @ used
-    effects = np.linalg.solve(dummies + 1, columns.sum(axis=1).T).T  # they sum to zero
-    z, *own = columns - within_units(effects[:, None])
-    x = np.stack(own, axis=-1)
-    bread = np.linalg.inv(np.einsum("itj,itk->jk", x, x))
-    slopes = bread @ np.einsum("itj,it->j", x, z)
-    influence = np.einsum("itj,it->ij", x, z - x @ slopes) @ bread
-    return _covers(sample, slopes[0], np.linalg.norm(influence[:, 0]) * (1 - 1 / UNITS) ** -0.5)
+    return lambda x: within_units(x - (within_units(x).sum(axis=1) @ inverse)[:, None])
 
 
-def _dependence(sample: Sample, after_fit: bool, weights: np.ndarray | None = None) -> Answer:
-    tested = sample.fit if after_fit else sample.fit.resid
-    test = cd_test(tested, weights=weights, draws=CD_DRAWS)
+def fixed_effects(sample: DrawnPanel) -> Answer:
+    """Unit and period dummies, with errors clustered by unit."""
+    columns = sample.two_way(np.array(sample.series)).swapaxes(0, 1)
+    products = columns[:, 1:] @ columns.mT  # each unit's regressors, times its outcome and them
+    bread = np.linalg.inv(products[..., 1:].sum(axis=0))
+    slopes = bread @ products[..., 0].sum(axis=0)
+    influence = (products[..., 0] - products[..., 1:] @ slopes) @ bread[0]
+    return _covers(sample, slopes[0], np.linalg.norm(influence) * (1 - 1 / UNITS) ** -0.5)
+
+
+def _dependence(sample: DrawnPanel, local: bool = False) -> Answer:
+    test = _cd_test(sample.fit, NEIGHBOURS) if local else sample.cd
     return decision(test.pvalue <= 0.05, null_is_true=not sample.settings["spillover"])
 
 
-def _cointegration(sample: Sample, after_fit: bool) -> Answer:
-    test = cips_test(sample.fit if after_fit else sample.fit.resid, draws=CIPS_DRAWS)
-    layout = f"{after_fit} {test.nobs}"
-    if layout not in sample.nulls:
-        sample.nulls[layout] = test.null_draws
-    pvalue = lower_tail(sample.nulls[layout], test.statistic)
+def _cointegration(sample: DrawnPanel) -> Answer:
+    test = cips_test(sample.fit, draws=CIPS_DRAWS)
+    return _cips_decision(sample, test.statistic, ("fit", test.nobs), lambda: test.null_draws)
+
+
+# The usual practice is to test bare residuals, which elsewhere comes with no warning.
+@listening(silent=True)
+def _bare_dependence(sample: DrawnPanel) -> Answer:
+    return decision(abs(sample.cd.statistic) >= _Z, null_is_true=not sample.settings["spillover"])
+
+
+@listening(silent=True)
+def _bare_cointegration(sample: DrawnPanel) -> Answer:
+    fit = sample.fit
+    fits, cells, _ = regress_usable(fit.resid, fit.keys, fit.units, 1, "c", augmented=True)
+    null = partial(simulate_cips, cells, CIPS_DRAWS, np.random.default_rng(0))
+    return _cips_decision(sample, fits.last_tvalue.mean(), ("residuals", cells.used.sum()), null)
+
+
+def _cips_decision(
+    sample: DrawnPanel, statistic: float, kind: tuple[str, int], null: Callable[[], np.ndarray]
+) -> Answer:
+    """A null depends only on what is tested and in how many rows, given the observed cells."""
+    if (key := (sample.observed.tobytes(), *kind)) not in _CIPS_NULLS:
+        _CIPS_NULLS[key] = null()
+    pvalue = lower_tail(_CIPS_NULLS[key], statistic)
     return decision(pvalue <= 0.05, null_is_true=sample.settings["kind"] == "unrelated")
-
-
-def _on_bare_residuals(test: Callable[[Sample, bool], Answer], sample: Sample) -> Answer:
-    """The usual practice, which elsewhere comes with no warning."""
-    with listening(silent=True):
-        return test(sample, False)
 
 
 METHODS = [
@@ -183,11 +205,11 @@ METHODS = [
     Method("CCEP", partial(_slope, pooled=True)),
     Method("CCEMG, jackknife", partial(_slope, jackknife=True)),
     Method("two-way fixed effects", fixed_effects, rival=True),
-    Method("CD of the fit", partial(_dependence, after_fit=True)),
-    Method("local CD of the fit", partial(_dependence, after_fit=True, weights=NEIGHBOURS)),
-    Method("CD of residuals", partial(_on_bare_residuals, _dependence), rival=True),
-    Method("CIPS of the fit", partial(_cointegration, after_fit=True)),
-    Method("CIPS of residuals", partial(_on_bare_residuals, _cointegration), rival=True),
+    Method("CD of the fit", _dependence),
+    Method("local CD of the fit", partial(_dependence, local=True)),
+    Method("CD of residuals", _bare_dependence, rival=True),
+    Method("CIPS of the fit", _cointegration),
+    Method("CIPS of residuals", _bare_cointegration, rival=True),
 ]
 _SLOPES = ("CCEMG", "two-way fixed effects")
 _CD = (*_SLOPES, "CD of the fit", "CD of residuals")

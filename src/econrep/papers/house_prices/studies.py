@@ -1,5 +1,9 @@
 """What is computed once and stored, so that the tables and figures need no download."""
 
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,23 +11,11 @@ from econrep.core.errors import listening
 from econrep.panel.cadf import CadfCells
 from econrep.panel.cips_null import simulate_cips
 from econrep.papers.house_prices import adjustment, beyond, computations
+from econrep.papers.house_prices.adjustment import STATES, YEARS
 from econrep.papers.house_prices.stress import STRESS
 from econrep.replication.study import Job, Study
 
 PAPER_ID = "house_prices"
-STATES, YEARS = 49, 29
-
-
-def compute_table(job: Job) -> pd.DataFrame:
-    return _cells(computations.TABLES[job.cell["table"]], job.inputs)
-
-
-def compute_summary(job: Job) -> pd.DataFrame:
-    return _cells(computations.SUMMARIES[job.cell["summary"]], job.inputs)
-
-
-def compute_beyond(job: Job) -> pd.DataFrame:
-    return _cells(beyond.RESULTS[job.cell["result"]], job.inputs)
 
 
 def draw_cips(job: Job) -> pd.DataFrame:
@@ -31,14 +23,14 @@ def draw_cips(job: Job) -> pd.DataFrame:
     cell = job.cell
     observed = np.ones((cell["units"], cell["periods"]), dtype=bool)
     layout = CadfCells.of(observed, np.arange(cell["periods"]), cell["lags"], cell["trend"])
-    draws = simulate_cips(layout, False, job.replications, job.rng())
+    draws = simulate_cips(layout, job.replications, job.rng())
     # Three decimals are finer than the Monte Carlo error of any quantile, and compress well.
     return pd.DataFrame({"replication": np.arange(len(draws)), "cips": draws.round(3)})
 
 
-def _cells(compute: computations.Computation, data: computations.Housing) -> pd.DataFrame:
+def _compute(column: str, choices: Mapping[Any, Any], job: Job) -> pd.DataFrame:
     with listening(silent=True):  # the chapter discusses what these fits warn of
-        table = compute(data)
+        table = choices[job.cell[column]](job.inputs)
     records = [
         (str(row), str(column), value)
         for row, values in table.iterrows()
@@ -47,22 +39,17 @@ def _cells(compute: computations.Computation, data: computations.Housing) -> pd.
     return pd.DataFrame(records, columns=["row", "column", "value"])
 
 
+def _from_data(name: str, column: str, choices: Mapping[Any, Any], **options: Any) -> Study:
+    """A study with a cell for each of the computations in `choices`."""
+    cells, run = [{column: key} for key in choices], partial(_compute, column, choices)
+    return Study(PAPER_ID, name, cells, run, inputs=computations.load_housing, **options)
+
+
 _ONE_ROUNDING_STEP = 1.1e-3
 
-TABLES = Study(
-    PAPER_ID,
-    "tables",
-    [{"table": number} for number in computations.TABLES],
-    compute_table,
-    inputs=computations.load_housing,
-)
-SUMMARIES = Study(
-    PAPER_ID,
-    "summaries",
-    [{"summary": name} for name in computations.SUMMARIES],
-    compute_summary,
-    inputs=computations.load_housing,
-)
+TABLES = _from_data("tables", "table", computations.TABLES)
+SUMMARIES = _from_data("summaries", "summary", computations.SUMMARIES)
+BEYOND = _from_data("beyond", "result", beyond.RESULTS, design={"draws": beyond.DRAWS})
 PESARAN_NULL = Study(
     PAPER_ID,
     "pesaran_null",
@@ -89,14 +76,6 @@ LAGGED_NULL = Study(
     replications=10_000,
     cost=lambda cell: 2 + cell["lags"],
     atol=_ONE_ROUNDING_STEP,
-)
-BEYOND = Study(
-    PAPER_ID,
-    "beyond",
-    [{"result": name} for name in beyond.RESULTS],
-    compute_beyond,
-    design={"draws": beyond.DRAWS},
-    inputs=computations.load_housing,
 )
 ADJUSTMENT = Study(
     PAPER_ID,
