@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 
 from econrep import EconrepWarning
+from econrep.core.errors import listening
 from econrep.locations import ROOT
-from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, studies, tables
+from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, stress, studies, tables
 from econrep.papers.spacetime_lasso.scores import MATCHED, TUNED, simulation_table
 from econrep.papers.spacetime_lasso.slsqp import slsqp
+from econrep.papers.spacetime_lasso.worlds import draw as draw_panel
 from econrep.replication.store import Store
 from econrep.spacetime import Penalty, fit_moments, spacetime_lasso
 from econrep.stored import stress_table
@@ -97,6 +99,26 @@ def test_corrupt_estimates_are_neither_close_nor_explained(factor):
     shares = (card["status"] == "differs").groupby(card["table"]).mean()
     assert len(shares) == 7 and shares.min() > 0.95
     assert "explained" not in set(card["status"])
+
+
+@pytest.mark.parametrize(("seed", "world"), list(enumerate(stress.WORLDS)))
+@pytest.mark.parametrize("method", stress.STRESS.methods, ids=lambda method: method.name)
+def test_the_stress_test_answers_and_warns_as_the_public_call_does(seed, world, method):
+    panel = draw_panel(world.settings, np.random.default_rng(seed))
+    options = {"penalty": "cv", "starts": 1} if method.rival else {}
+    if "gaps" in world.settings:
+        options["missing"] = "interpolate" if method.rival else "em"
+    with listening(silent=True) as heard:
+        answer = method.answer(panel)
+    with listening(silent=True) as public:
+        fit = spacetime_lasso(panel.formula, panel.data, "site", "t", progress=False, **options)
+        intervals = fit.conf_int()
+    assert len(heard) == len(public) and answer["links"] == fit.n_links
+    if panel.has_slope:
+        lower, upper = intervals.loc["x"]
+        assert answer["missed"] == (not lower <= 1 <= upper)
+        assert answer["slope"] == pytest.approx(fit.params["x"])
+        assert answer["length"] == pytest.approx(upper - lower)
 
 
 def test_the_stress_test_meets_its_targets():

@@ -16,7 +16,6 @@ from econrep.spacetime import (
     simulate_panel,
     spectral_radius,
 )
-from econrep.spacetime.solver import silently
 
 ML = Penalty()
 
@@ -46,7 +45,7 @@ def test_cross_validation_returns_the_fit_at_its_best_penalty(panel, fit_to):
 
 def test_long_searches_get_a_bar_unless_it_is_turned_off(panel, fit_to, monkeypatch):
     shown = []
-    monkeypatch.setattr("tqdm.tqdm", lambda s, name, **_: shown.append(name) or silently(s, name))
+    monkeypatch.setattr("tqdm.tqdm", lambda s, name, **_: shown.append(name) or s)
     fit_to(panel, progress=False)
     assert not shown
     fit_to(panel)

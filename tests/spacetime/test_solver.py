@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from econrep import EconrepWarning, datasets
 from econrep.spacetime import Penalty, simulate_panel, spacetime_lasso
-from econrep.spacetime.problem import Constraint, Objective, assess
+from econrep.spacetime.problem import Constraint, Objective
 from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import solve
 
@@ -86,7 +86,7 @@ def test_phi_stops_at_one_under_the_papers_constraints(panel, fit_to):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_random_problems_end_feasible_and_locally_best(seed):
+def test_random_problems_end_feasible_and_locally_best(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     n, lags, k = rng.integers(2, 12), rng.integers(0, 4), rng.integers(0, 3)
     periods = rng.integers(25, 120)
@@ -98,10 +98,11 @@ def test_random_problems_end_feasible_and_locally_best(seed):
     fit = solve(problem)
     assert fit.converged
     assert (fit.theta >= 0).all() and (fit.theta <= 1).all() and not np.diag(fit.weights).any()
-    assert fit.theta[:, : constraint.capped(moments)].sum(axis=1).max() <= constraint.cap + 1e-10
+    assert fit.theta[:, : problem.terms.capped].sum(axis=1).max() <= constraint.cap + 1e-10
+    monkeypatch.setattr("econrep.spacetime.solver.MAX_SWEEPS", 0)
     for _ in range(10):
-        nearby = problem.feasible(fit.theta + 1e-4 * rng.normal(size=fit.theta.shape))
-        assert assess(problem, nearby, fit).objective >= fit.objective - 1e-7
+        nearby = solve(problem, fit.theta + 1e-4 * rng.normal(size=fit.theta.shape))
+        assert nearby.objective >= fit.objective - 1e-7
 
 
 @pytest.mark.parametrize("scale", [1e-40, 1e-6, 1e9])

@@ -16,6 +16,12 @@ def check_absences(index: PanelIndex, absent: np.ndarray, missing: str) -> None:
     if (scarce := (~absent).sum(axis=0) < min(needed, len(absent))).any():
         rows = "under 3 complete rows" if missing == "em" else "no complete row"
         raise InputError(f"The sites {first_few(index.units[scarce])} have {rows}. Remove them.")
+    total, known = (int(index.clock[-1]) + 1) * absent.shape[1], int((~absent).sum())
+    if missing == "interpolate" and total > 2 * known:
+        raise InputError(
+            f"Interpolation would make up {total - known:,} of {total:,} cells, more than half. "
+            f"{advice_if_short(index, absent, missing) or _REMEDY}"
+        )
     if missing != "raise":
         return
     if len(before := np.flatnonzero(np.diff(index.clock) > 1)):
@@ -62,16 +68,6 @@ def with_all_lags(
     return times[kept]
 
 
-def check_interpolable(index: PanelIndex, absent: np.ndarray) -> None:
-    total = (int(index.clock[-1]) + 1) * absent.shape[1]
-    filled = total - int((~absent).sum())
-    if 2 * filled > total:
-        advice = advice_if_short(index, absent, "interpolate") or _REMEDY
-        raise InputError(
-            f"Interpolation would make up {filled:,} of {total:,} cells, more than half. {advice}"
-        )
-
-
 def interpolate(values: np.ndarray, clock: np.ndarray) -> np.ndarray:
     """Straight lines in time for each series, between its first reading and its last."""
     every = np.arange(clock[-1] + 1)
@@ -104,9 +100,8 @@ def fill_evident(x: np.ndarray) -> np.ndarray:
     """Fill the regressors that depend on the site alone, or on the period alone."""
     for j in np.flatnonzero(np.isnan(x).any(axis=(0, 1))):
         for axis in (0, 1):
-            lowest, highest = (
-                f.reduce(x[:, :, j], axis, keepdims=True) for f in (np.fmin, np.fmax)
-            )
+            lowest = np.fmin.reduce(x[:, :, j], axis, keepdims=True)
+            highest = np.fmax.reduce(x[:, :, j], axis, keepdims=True)
             if np.array_equal(lowest, highest, equal_nan=True):
                 x[:, :, j] = lowest
                 break

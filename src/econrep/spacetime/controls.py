@@ -14,7 +14,7 @@ from econrep.core.errors import InputError
 from econrep.core.linalg import residualise
 from econrep.spacetime.covariance import ErrorModel
 from econrep.spacetime.dynamics import System
-from econrep.spacetime.moments import Moments, Whitened
+from econrep.spacetime.moments import Moments, whitener_of
 from econrep.spacetime.problem import Fit
 from econrep.spacetime.sample import Readings, Rows
 
@@ -65,7 +65,7 @@ class Controls:
         if model.plain and not constant:
             return controls
         left = controls.net(rows).x.reshape(rows.y.size, k)
-        whitener = Whitened.of(left.T @ left, np.empty((0, k, 0))).whitener
+        whitener = whitener_of(left.T @ left)
         if len(whitener) < k:
             raise InputError(
                 "With factors, each site has its own slopes on the regressors' means over the "
@@ -98,7 +98,7 @@ class Controls:
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class NetSample:
     """A complete sample, ready for one model of the errors. `observed` is as in `Moments`."""
 
     sample: Readings
@@ -121,7 +121,7 @@ class Regression:
     @cached_property
     def whole(self) -> Moments:
         moments = self.net.moments(self.model)
-        return replace(moments, controls=self.controls.count, observed=self.observed)
+        return moments._replace(controls=self.controls.count, observed=self.observed)
 
     def moments(self, times: np.ndarray) -> Moments:
         """Those of some periods, with a share of the gaps' uncertainty in proportion."""
@@ -149,9 +149,8 @@ class Regression:
         if controls.count:
             constant, slopes = np.split(self.own_coefficients(fit), [int(controls.constant)])
             levels = constant.sum(axis=0) - controls.centres @ slopes
-            on_lag, mean_slopes[controls.averaged] = np.split(
-                slopes, [controls.lag_weights.shape[1]]
-            )
+            count = controls.lag_weights.shape[1]
+            on_lag, mean_slopes[controls.averaged] = slopes[:count], slopes[count:]
             lags[:1] += (controls.lag_weights @ on_lag).T
         return System(fit.weights, lags, levels, beta, mean_slopes, fit.errors.covariance)
 

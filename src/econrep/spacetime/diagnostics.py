@@ -1,14 +1,16 @@
 """The warnings and notes that go with a fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from econrep.core.errors import counted, first_few, warn
-from econrep.spacetime import residual_checks
-from econrep.spacetime.problem import UNCAPPED, Penalty
+from econrep.spacetime import residual_checks as checks
+from econrep.spacetime.problem import UNCAPPED
 from econrep.spacetime.refit import AFTER_SELECTION
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import Estimate, Plan, Solution, room_for_factors
+from econrep.spacetime.selection import Plan, Selection, Solution, room_for_factors
 from econrep.spacetime.solver import at_the_best
 
 _WITHOUT_REGRESSORS = (
@@ -24,12 +26,13 @@ _WITH_FACTORS = (
     "Weak links among all the sites look like a common factor, which absorbs them and a part of "
     "the slopes. The fit assumes a sparse network; if it may be dense, compare with factors=0."
 )
+_WITHOUT_ROOM = "No common factor was tried: the panel has too few periods or too many series."
 # The mean lag coefficient, in standard errors, below which directions are a toss-up.
 _LEAST_PUSH = 3
 
 
 def review(
-    found: Estimate, plan: Plan, sites: pd.Index, covariance: np.ndarray | None = None
+    found: Selection, plan: Plan, sites: pd.Index, covariance: np.ndarray | None = None
 ) -> list[str]:
     """Warn of each doubt, and return the other notes. Moments bring their residual `covariance`."""
     solution, moments = found.final, found.final.problem.moments
@@ -41,7 +44,7 @@ def review(
             "The sites may share a shock too faint for BIC to keep in a panel of this length. It "
             "would bias the slopes and add false links. Compare with factors=1."
         )
-    starts, agreeing = len(found.starts), at_the_best(found.starts, moments)
+    starts, agreeing = len(found.starts), len(at_the_best(found.starts, moments))
     notes = []
     if 2 * agreeing < starts:
         doubts.append(
@@ -60,28 +63,25 @@ def review(
     if plan.factors == "auto" and moments.model.factors:
         notes.append(_WITH_FACTORS)
     if plan.factors == "auto" and solution.data and not room_for_factors(solution.data.sample):
-        notes.append(
-            "No common factor was tried: the panel has too few periods or too many series."
-        )
+        notes.append(_WITHOUT_ROOM)
     if moments.periods < len(sites):
         notes.append("With fewer periods than sites, the error variance is understated.")
-    chosen = solution.search.penalty if solution.search else plan.choice
-    if isinstance(chosen, Penalty) and chosen.regressors:
+    if plan.given.regressors:
         notes.append("The estimates are shrunk, but the p-values and intervals are the refit's.")
     return [*notes, AFTER_SELECTION] if len(solution.fit.beta) or moments.controls else notes
 
 
-def _of_the_search(solution: Solution, plan: Plan, sites: pd.Index) -> list[str]:
-    fit, problem, doubts = solution.fit, solution.problem, []
+def _of_the_search(solution: Solution, plan: Plan, sites: pd.Index) -> Iterator[str]:
+    fit, problem = solution.fit, solution.problem
     if not fit.converged:
-        doubts.append(
+        yield (
             f"The solver stopped short of an optimum: its certificate is {fit.certificate:.1e} "
             f"after {fit.sweeps:,} sweeps. Centre the outcome and the regressors, or use a "
             "larger penalty, fewer factors, or sites with fewer gaps."
         )
     if (radius := solution.system.radius) >= 1:
         remedy = "Use constraint='stable', or d" if problem.constraint.name == "paper" else "D"
-        doubts.append(
+        yield (
             f"The fit is explosive: its spectral radius is {radius:.3f}, so its forecasts "
             f"diverge. {remedy}ifference the outcome."
         )
@@ -89,64 +89,58 @@ def _of_the_search(solution: Solution, plan: Plan, sites: pd.Index) -> list[str]
         remedy = "The default of spacetime_lasso has no cap unless it needs one."
         if plan.constraint == UNCAPPED:
             remedy = "Without it the fit was explosive: difference the outcome, or add a trend."
-        doubts.append(
+        yield (
             f"The cap of {problem.constraint.cap:g} binds in {counted(int(capped.sum()), 'row')} "
             f"of W, for {first_few(sites[capped])}, and distorts their links and lags. {remedy}"
         )
     m = problem.moments.periods * problem.moments.observed
     if plan.choice == "adaptive" and m < (needed := 2 * len(sites) + 20):
-        doubts.append(
+        yield (
             f"With {len(sites)} sites and fewer than {needed} periods, many links are missed and "
             "many of those reported are false. Use a longer panel, or fewer sites."
         )
-    return doubts
 
 
 def _of_the_residuals(
     solution: Solution, plan: Plan, sites: pd.Index, separate: bool, covariance: np.ndarray | None
-) -> list[str]:
+) -> Iterator[str]:
     fit, data, moments = solution.fit, solution.data, solution.problem.moments
-    m, model, doubts, shared = moments.periods, moments.model, [], False
+    m, model, shared = moments.periods, moments.model, False
     if data is not None:
         residuals = data.net.residuals(fit.theta, fit.beta)
-        doubts.append(
-            "" if data.controls.constant else residual_checks.unequal_levels(residuals[:m], sites)
-        )
+        if not data.controls.constant:
+            yield checks.unequal_levels(residuals[:m], sites)
         residuals[:m] -= residuals[:m].mean(axis=0)
-        covariance = residuals.T @ residuals / m
-        shared = model.factors != "free" and residual_checks.shared_shocks(fit, data.net, residuals)
-        if model.factors and (cancelling := residual_checks.cancelling_links(fit, data.net, sites)):
-            return [*doubts, cancelling]  # the other checks would only misname it
+        covariance, weighted = residuals.T @ residuals / m, residuals @ fit.errors.precision
+        shared = model.factors != "free" and checks.shared_shocks(fit, data.net, residuals)
+        if model.factors and (cancelling := checks.cancelling_links(fit, data.net, sites)):
+            yield cancelling
+            return  # the other checks would only misname it
         if plan.choice == "adaptive":
-            doubts.append(residual_checks.missed_lags(fit, data.net, residuals, sites))
-            weighted = residuals @ fit.errors.full_precision
-            observed = solution.gaps.sample if solution.gaps else data.sample
-            doubts.append(residual_checks.missed_dynamics(data, observed, weighted))
+            yield checks.missed_lags(data.net, weighted, sites)
+            yield checks.missed_dynamics(data, (solution.gaps or data).sample, weighted)
             if separate:
-                doubts.append(residual_checks.missed_regressors(fit, data.net, weighted, sites))
+                yield checks.missed_regressors(fit, data.net, weighted, sites)
             elif fit.weights.any() and fit.phi.sum(axis=1).mean() * np.sqrt(m) < _LEAST_PUSH:
-                doubts.append(_WITHOUT_DIRECTIONS)
-            doubts.append(residual_checks.shared_storms(weighted[:m]))
+                yield _WITHOUT_DIRECTIONS
+            yield checks.shared_storms(weighted[:m])
     assert covariance is not None
     if model.equal:
-        own = covariance.diagonal() - (fit.errors.covariance.diagonal() - fit.errors.own)
-        own = np.maximum(own, 0.01 * fit.errors.own) if model.factors else covariance.diagonal()
-        doubts.append(residual_checks.unequal_variances(own, m, sites))
-    if not (shared or plan.factors or separate):
-        shared = residual_checks.factor_would_do(fit, covariance, m)
-    if shared:
-        doubts.append(_about_shared_shocks(plan, separate))
+        own = covariance.diagonal() - np.square(fit.errors.loadings).sum(axis=1)
+        own = np.maximum(own, 0.01 * fit.errors.own) if model.factors else own
+        yield checks.unequal_variances(own, m, sites)
+    if shared or (not (plan.factors or separate) and checks.factor_would_do(fit, covariance, m)):
+        yield _about_shared_shocks(plan, separate)
     if model.factors and 2 * np.count_nonzero(fit.weights) > len(sites) * (len(sites) - 1):
-        doubts.append(
+        yield (
             "Most sites are linked, and a dense network cannot be told from a common factor. Use "
             "the adaptive Lasso or a larger penalty, or factors=0 if the network is dense."
         )
     if model.factors == "free" and not separate:
-        doubts.append(
+        yield (
             "factors='free' needs a regressor that varies separately at each site. Without one it "
             "finds few links or none, whether or not there are any."
         )
-    return doubts
 
 
 def _about_shared_shocks(plan: Plan, separate: bool) -> str:

@@ -1,4 +1,4 @@
-"""How the model moves through time: its reduced form, its stability and its paths."""
+"""How the model moves through time: its reduced form (5.2), its stability and its paths."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,9 +29,9 @@ class System:
         """From the last P periods, the latest first, to the next one: (n, nP)."""
         return self.multiplier @ np.hstack([self.weights[:, :0], *self.lags])
 
-    @property
+    @cached_property
     def radius(self) -> float:
-        return _radius(self.transition)
+        return companion_radius(self.transition)
 
     def impulses(self, x: np.ndarray) -> np.ndarray:
         """What regressors (T, n, k) add to each site. An unknown one leaves its site unknown."""
@@ -40,27 +40,20 @@ class System:
         return self.levels + x @ self.beta + means @ self.mean_slopes
 
 
-def companion_radius(multiplier: np.ndarray, phi: np.ndarray) -> float:
-    """The spectral radius of the companion matrix, given the inverse of I - W and phi (n, P)."""
-    return _radius(np.hstack([multiplier[:, :0], *(multiplier * column for column in phi.T)]))
+def transition_of(multiplier: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """`System.transition`, given the inverse of I - W and phi (n, P)."""
+    return np.tile(multiplier, phi.shape[1]) * phi.T.ravel()
 
 
-def _radius(transition: np.ndarray) -> float:
-    n, size = transition.shape
-    if size == 0:
-        return 0.0
-    companion = np.eye(size, k=-n)
-    companion[:n] = transition
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+def companion_radius(transition: np.ndarray) -> float:
+    size = transition.shape[1]
+    companion = np.vstack([transition, np.eye(size)])[:size]
+    return float(np.abs(np.linalg.eigvals(companion)).max(initial=0.0))
 
 
-def propagate(
-    multiplier: np.ndarray, phi: np.ndarray, history: np.ndarray, impulses: np.ndarray
-) -> np.ndarray:
-    """Continue `history` (at least P, n) by a period for each row of `impulses`, X β + ε."""
-    lags = phi.shape[1]
-    path = np.vstack([history[len(history) - lags :], impulses])
-    oldest_first = phi.T[::-1]
-    for t in range(lags, len(path)):
-        path[t] = multiplier @ (path[t] + (oldest_first * path[t - lags : t]).sum(axis=0))
-    return path[lags:]
+def propagate(transition: np.ndarray, past: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """Add to each row of `path`, in place, what it carries from earlier ones and from `past`."""
+    for period in path:
+        period += transition @ past
+        past = np.concatenate([period, past])[: len(past)]
+    return path

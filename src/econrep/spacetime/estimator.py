@@ -11,13 +11,12 @@ from econrep.core.times import Step
 from econrep.spacetime import diagnostics, guards
 from econrep.spacetime.controls import Levels
 from econrep.spacetime.gaps import Gaps
-from econrep.spacetime.layout import read_panel
+from econrep.spacetime.layout import Layout, read_panel
 from econrep.spacetime.problem import UNCAPPED, Constraint, Penalty
-from econrep.spacetime.refit import Source
+from econrep.spacetime.refit import FittedData
 from econrep.spacetime.result import SpacetimeResult, labelled
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import Plan, estimate
-from econrep.spacetime.solver import silently, with_bar
+from econrep.spacetime.selection import Plan, Selection, estimate
 from econrep.spacetime.tuning import FOLDS, Search, published_cross_validation
 
 
@@ -146,8 +145,7 @@ def spacetime_lasso(
     guards.check_search(penalty, ("adaptive", "cv"), starts, seed)
     if penalty == "adaptive" and constraint == "stable" and cap is None:
         limits = UNCAPPED
-    track = with_bar if progress else silently
-    plan = Plan(penalty, limits, starts, seed, track, *_error_model(penalty, variances, factors))
+    plan = Plan(penalty, limits, starts, seed, progress, *_error_model(penalty, variances, factors))
     check_choice("as_published", as_published, (False, True))
     if as_published and (penalty != "cv" or not plan.equal or plan.factors or missing == "em"):
         raise InputError(
@@ -156,26 +154,8 @@ def spacetime_lasso(
         )
     check_integer("lags", lags)
     sample, layout = read_panel(formula, data, entity, time, lags, missing, step)
-    guards.check_length(len(sample.times), layout, lags, cross_validated=penalty == "cv")
-    guards.check_outcome(sample, layout)
-    if guards.check_design(sample, layout):
-        # Period effects can fit one site exactly, whose own variance would then fall to zero.
-        if variances == "site" or plan.factors not in (0, "auto"):
-            raise InputError("With period effects, leave out variances='site' and factors.")
-        plan = replace(plan, equal=True, factors=0)
-
-    has_gaps = missing == "em" and sample.has_gaps
-    given = penalty if isinstance(penalty, Penalty) else Penalty()
-    as_in_paper = plan.equal and not plan.factors and not has_gaps
-    levels = None if as_in_paper or given.regressors else Levels.find(sample.x[sample.times])
-    reduced = replace(sample, x=sample.x[:, :, ~levels.columns]) if levels else sample
-    guards.check_error_model(reduced, plan)
-    if as_published:
-        plan = replace(plan, choice=_published_search(sample, plan))
-    gaps = Gaps(reduced) if has_gaps else None
-    found = estimate(gaps.first_fill() if gaps else reduced, gaps, levels is not None, plan)
-    notes = diagnostics.review(found, plan, layout.sites)
-    return labelled(found, Source(layout, sample, levels), given, notes)
+    found, source, notes = fit_sample(sample, layout, plan, variances == "site", as_published)
+    return labelled(found, source, plan.given, notes)
 
 
 def _error_model(
@@ -197,6 +177,30 @@ def _error_model(
     return variances == "equal", factors
 
 
+def fit_sample(
+    sample: Readings, layout: Layout, plan: Plan, by_site: bool = False, as_published: bool = False
+) -> tuple[Selection, FittedData, list[str]]:
+    """Check the arrays, fit them, and review the fit. `by_site` insists on site variances."""
+    guards.check_length(len(sample.times), layout, sample.lags, plan.choice == "cv")
+    guards.check_outcome(sample, layout)
+    if guards.check_design(sample, layout):
+        # Period effects can fit one site exactly, whose own variance would then fall to zero.
+        if by_site or plan.factors not in (0, "auto"):
+            raise InputError("With period effects, leave out variances='site' and factors.")
+        plan = replace(plan, equal=True, factors=0)
+
+    has_gaps = layout.missing == "em" and sample.has_gaps
+    as_in_paper = plan.equal and not plan.factors and not has_gaps
+    levels = None if as_in_paper or plan.given.regressors else Levels.find(sample.x[sample.times])
+    reduced = replace(sample, x=sample.x[:, :, ~levels.columns]) if levels else sample
+    guards.check_error_model(reduced, plan)
+    if as_published:
+        plan = replace(plan, choice=_published_search(sample, plan))
+    gaps = Gaps(reduced) if has_gaps else None
+    found = estimate(gaps.first_fill() if gaps else reduced, gaps, levels is not None, plan)
+    return found, FittedData(layout, sample, levels), diagnostics.review(found, plan, layout.sites)
+
+
 def _published_search(sample: Readings, plan: Plan) -> Search:
     times, lags = sample.times, sample.lags
     span = slice(times[0] - lags, times[-1] + 1)
@@ -206,4 +210,4 @@ def _published_search(sample: Readings, plan: Plan) -> Search:
             "The authors' cross-validation needs five unbroken blocks, each longer than the "
             "lags. Use missing='interpolate' or fewer lags, or leave out as_published."
         )
-    return published_cross_validation(Readings.unbroken(y, x, lags), plan.constraint, plan.track)
+    return published_cross_validation(Readings.unbroken(y, x, lags), plan.constraint, plan.progress)

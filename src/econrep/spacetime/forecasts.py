@@ -1,4 +1,4 @@
-"""Labelled forecasts from the reduced form, by a Kalman filter where the past has gaps."""
+"""Labelled forecasts from the reduced form (5.2), by a Kalman filter where the past has gaps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,19 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import (
-    as_floats,
-    as_frame,
-    check_choice,
-    check_integer,
-    check_number,
-    check_size,
-    require_columns,
-)
+from econrep.core import checks
 from econrep.core.errors import InputError, counted, first_few
 from econrep.core.times import time_codes
 from econrep.spacetime.controls import Levels
-from econrep.spacetime.dynamics import System
+from econrep.spacetime.dynamics import System, propagate
 from econrep.spacetime.layout import Layout
 from econrep.spacetime.new_data import constant_regressors, read_future, read_observed
 from econrep.spacetime.sample import Readings
@@ -44,11 +36,8 @@ class Forecaster:
         self, steps: int | None, data: pd.DataFrame | None, history: pd.DataFrame | None
     ) -> pd.DataFrame:
         impulses, periods = self._future(steps, data, history)
-        past, system = self._start(history)[0], self.system
-        path = impulses @ system.multiplier.T
-        for forecast in path:
-            forecast += system.transition @ past
-            past = np.append(forecast, past)[: len(past)]
+        path = impulses @ self.system.multiplier.T
+        propagate(self.system.transition, self._start(history)[0], path)
         return pd.DataFrame(path, periods, self.layout.sites)
 
     def interval(
@@ -60,7 +49,7 @@ class Forecaster:
     ) -> pd.DataFrame:
         from scipy.special import ndtri
 
-        reach = -ndtri(check_number("alpha", alpha, above=0, below=1) / 2)
+        reach = -ndtri(checks.check_number("alpha", alpha, above=0, below=1) / 2)
         forecasts, state, margins = self.ahead(steps, data, history), self._start(history), []
         n = forecasts.shape[1]
         for _ in range(len(forecasts)):
@@ -74,16 +63,15 @@ class Forecaster:
 
     def one_step(self, data: pd.DataFrame, missing: str | None) -> pd.DataFrame:
         missing = missing or ("em" if self.layout.missing == "em" else "drop")
-        check_choice("missing", missing, ("em", "drop"))
+        checks.check_choice("missing", missing, ("em", "drop"))
         system, lags = self.system, len(self.system.lags)
         new, periods, clock = read_observed(self.layout, data, lags, missing == "em")
         if missing == "em":
             path = np.array([mean for mean, _ in self._filter(new, clock, 0)])[new.times]
         else:
-            past = new.lagged(new.times).transpose(0, 2, 1).reshape(len(periods), -1)
-            path = (
-                past @ system.transition.T + self._impulses(new.x[new.times]) @ system.multiplier.T
-            )
+            rows = new.rows()
+            past = rows.past.transpose(0, 2, 1).reshape(len(periods), -1)
+            path = past @ system.transition.T + self._impulses(rows.x) @ system.multiplier.T
         return pd.DataFrame(path, periods, self.layout.sites)
 
     def _impulses(self, x: np.ndarray) -> np.ndarray:
@@ -96,8 +84,8 @@ class Forecaster:
         if isinstance(steps, pd.DataFrame):
             raise InputError("Pass future regressors by name: forecast(data=...).")
         if steps is not None:
-            count = check_integer("steps", steps, 1) * len(layout.sites)
-            check_size(count, _MAX_FORECASTS, "forecasts")
+            count = checks.check_integer("steps", steps, 1) * len(layout.sites)
+            checks.check_size(count, _MAX_FORECASTS, "forecasts")
         if data is None:
             impulses = self._impulses(constant_regressors(layout)[None])
             periods = pd.RangeIndex(1, (steps or 1) + 1, name="steps ahead")
@@ -112,9 +100,9 @@ class Forecaster:
         needed = f"A forecast needs the outcomes of the last {counted(lags, 'period')}"
         remedy, past = "Pass complete ones as history=.", np.empty((0, len(layout.sites)))
         if history is not None:
-            frame = _in_time_order(as_frame(history), layout, lags)
-            require_columns(frame, layout.sites)
-            past = np.column_stack([as_floats(frame[s].tail(lags), s) for s in layout.sites])
+            frame = _in_time_order(checks.as_frame(history), layout, lags).tail(lags)
+            checks.require_columns(frame, layout.sites)
+            past = np.column_stack([checks.as_floats(frame[s], s) for s in layout.sites])
         elif sample is not None:
             past = _recent(sample.y, layout.clock, lags)
             remedy = "Refit with missing='em', or pass complete ones as history=."
@@ -130,11 +118,8 @@ class Forecaster:
 
     def _advance(self, state: State, impulse: np.ndarray, doubt: np.ndarray) -> State:
         """Put the next period in front of a state. `doubt` is the variance of `impulse`."""
-        (mean, covariance), transition, spread = (
-            state,
-            self.system.transition,
-            self.system.multiplier,
-        )
+        mean, covariance = state
+        transition, spread = self.system.transition, self.system.multiplier
         carried = transition @ covariance
         new = carried @ transition.T + spread @ (self.system.covariance + np.diag(doubt)) @ spread.T
         joint = np.vstack([np.hstack([new, carried]), np.hstack([carried.T, covariance])])
@@ -153,21 +138,17 @@ class Forecaster:
         means, variances = np.nanmean(self.sample.y, axis=0), np.nanvar(self.sample.y, axis=0)
         state = np.tile(means, lags), np.diag(np.tile(variances, lags))
         skipped = np.diff(clock[first:], prepend=clock[first] - 1) - 1
-        for y, impulse, gap in zip(
-            panel.y[first:], self._impulses(panel.x[first:]), skipped, strict=True
-        ):
+        impulses = self._impulses(panel.x[first:])
+        for y, impulse, gap in zip(panel.y[first:], impulses, skipped, strict=True):
             for _ in range(min(gap, _MEMORY)):
                 mean, covariance = self._advance(state, usual, doubt)
                 state = mean[:-n], covariance[:-n, :-n]
             unknown, seen = np.isnan(impulse), np.flatnonzero(~np.isnan(y))
-            mean, covariance = self._advance(
-                state, np.where(unknown, usual, impulse), unknown * doubt
-            )
+            impulse = np.where(unknown, usual, impulse)
+            mean, covariance = self._advance(state, impulse, unknown * doubt)
             gain = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen, :-n]).T
-            state = (
-                mean[:-n] + gain @ (y[seen] - mean[seen]),
-                covariance[:-n, :-n] - gain @ covariance[seen, :-n],
-            )
+            revised = mean[:-n] + gain @ (y[seen] - mean[seen])
+            state = revised, covariance[:-n, :-n] - gain @ covariance[seen, :-n]
             yield mean[:n], state
 
 

@@ -16,10 +16,9 @@ from econrep.spacetime.layout import Layout, check_sites, check_sums
 from econrep.spacetime.model import finite_numbers
 from econrep.spacetime.moments import stationary_moments
 from econrep.spacetime.problem import Constraint, Penalty
-from econrep.spacetime.refit import Source
+from econrep.spacetime.refit import FittedData
 from econrep.spacetime.result import SpacetimeResult, labelled
 from econrep.spacetime.selection import Plan, estimate_from_moments
-from econrep.spacetime.solver import silently, with_bar
 
 
 @noting
@@ -71,21 +70,19 @@ def fit_moments(
     check_length(check_integer("periods", periods), layout, len(matrices) - 1)
     if periods >= 2 * len(sites) + 5:
         check_distinct(matrices[0], sites)
-    plan = Plan(penalty, limits, starts, seed, with_bar if progress else silently)
+    plan = Plan(penalty, limits, starts, seed, progress)
     found = estimate_from_moments(stationary_moments(matrices, level, periods), plan)
     system = found.final.system
     filters = np.hstack([np.eye(len(sites)) - system.weights, *-system.lags])
     notes = diagnostics.review(found, plan, sites, filters @ _joint(matrices) @ filters.T)
-    given = penalty if isinstance(penalty, Penalty) else Penalty()
-    return labelled(found, Source(layout), given, notes)
+    return labelled(found, FittedData(layout), plan.given, notes)
 
 
 def _joint(matrices: np.ndarray) -> np.ndarray:
     """The covariance of the outcomes and all their lags."""
     steps = range(len(matrices))
-    return np.block(
-        [[matrices[q - p] if q >= p else matrices[p - q].T for q in steps] for p in steps]
-    )
+    blocks = [[matrices[q - p] if q >= p else matrices[p - q].T for q in steps] for p in steps]
+    return np.block(blocks)
 
 
 def _read_moments(

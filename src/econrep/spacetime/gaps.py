@@ -1,4 +1,4 @@
-"""The E step: a sample's missing cells, filled by their means and covariances under a fit."""
+"""The E step of the chapter's "Errors and gaps in real panels": means and covariances of gaps."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

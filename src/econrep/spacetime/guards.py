@@ -13,7 +13,7 @@ from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.linalg import check_scale
 from econrep.spacetime.covariance import most_factors
 from econrep.spacetime.layout import Layout
-from econrep.spacetime.moments import Whitened
+from econrep.spacetime.moments import whitener_of
 from econrep.spacetime.problem import Penalty
 from econrep.spacetime.sample import Readings
 from econrep.spacetime.selection import MAX_JOINT, Plan
@@ -40,7 +40,8 @@ def check_search(penalty: Any, methods: Sequence[str], starts: int | None, seed:
 def check_length(usable: int, layout: Layout, lags: int, cross_validated: bool = False) -> None:
     """With few periods per site the weights can fit almost exactly, and σ² collapses."""
     n, k = len(layout.sites), len(layout.terms)
-    needed = math.ceil((10 + n / 4 + lags + k / n) * (FOLDS / (FOLDS - 1)) ** cross_validated)
+    spare = FOLDS / (FOLDS - 1) if cross_validated else 1
+    needed = math.ceil((10 + n / 4 + lags + k / n) * spare)
     if usable < needed:
         raise InputError(
             f"The panel is too short: {n} sites, {counted(lags, 'lag')} and "
@@ -99,7 +100,7 @@ def check_design(sample: Readings, layout: Layout) -> bool:
     stacked = x.reshape(unknown.size, k := len(layout.terms))
     for name, size in zip(layout.terms, np.abs(x).max(axis=0).max(axis=0), strict=True):
         check_scale(size, name, 1e100)
-    whitener = Whitened.of(stacked.T @ stacked, np.empty((0, k, 0))).whitener
+    whitener = whitener_of(stacked.T @ stacked)
     if len(whitener) < k:
         check_regressors(stacked[~unknown.ravel()], layout.terms)
         raise InputError(
@@ -125,10 +126,8 @@ def check_error_model(sample: Readings, plan: Plan) -> None:
         return
     what = "series of outcomes, lags and regressors (factors=0 allows more)"
     check_size(n * (1 + sample.lags + k), MAX_JOINT, what)
-    if not isinstance(factors, str) and factors > most_factors(n):
-        raise InputError(
-            f"With {n} sites, factors can be at most {most_factors(n)}; got {factors}."
-        )
+    if not isinstance(factors, str) and factors > (most := most_factors(n)):
+        raise InputError(f"With {n} sites, factors can be at most {most}; got {factors}.")
     needed = math.ceil(10 + k + (2 * n if isinstance(factors, str) else n / 4 + 2 * factors))
     if m < needed:
         raise InputError(

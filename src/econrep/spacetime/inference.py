@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from econrep.core.checks import check_size
-from econrep.core.errors import InputError
-from econrep.spacetime.controls import Regression
+from econrep.core.errors import InputError, warn
+from econrep.spacetime.controls import NetSample
 from econrep.spacetime.problem import Fit, Objective
 from econrep.spacetime.sample import Rows
 from econrep.spacetime.selection import Solution
@@ -19,9 +19,10 @@ MAX_PARAMETERS = 6_000
 
 
 @dataclass(frozen=True, eq=False)
-class Roots:
-    """Rows for the `entries` of [W, phi] that can move, for β, and for the sites' levels."""
+class CovarianceRoots:
+    """A refit's rows for the `entries` of [W, phi] that can move, for β, and for the levels."""
 
+    refit: Solution
     entries: tuple[np.ndarray, ...]
     theta: np.ndarray
     beta: np.ndarray
@@ -47,23 +48,24 @@ class _Moves:
     def values(self, rows: Rows) -> np.ndarray:
         """What each move adds to its site's fitted value, (r, count)."""
         n = len(self.by_row)
-        parts = [
-            rows.y @ move[:n] + rows.past[:, i] @ move[n:] for i, move in enumerate(self.by_row)
-        ]
-        return np.hstack(parts)
+        pairs = zip(self.by_row, rows.past.transpose(1, 0, 2), strict=True)
+        return np.hstack([rows.y @ move[:n] + past @ move[n:] for move, past in pairs])
 
     def in_entries(self, root: np.ndarray) -> np.ndarray:
         pairs = zip(self.by_row, self.spans, strict=True)
         return np.vstack([move[move.any(axis=1)] @ root[span] for move, span in pairs])
 
 
-def covariance_roots(solution: Solution) -> Roots:
+def covariance_roots(selected: Solution) -> CovarianceRoots:
+    solution = selected.refitted()
+    if not solution.fit.converged and solution.fit is not selected.fit:
+        warn("The unpenalised refit stopped short of an optimum; distrust its standard errors.")
     problem, fit, data = solution.problem, solution.fit, solution.data
     moves = _Moves(problem, fit)
     if data is None or (data.model.plain and solution.gaps is None):
         root = _inverse_root(_information(problem, fit, moves))
         beta = fit.white.whitener.T @ root[moves.count : -1]
-        return Roots(moves.entries, moves.in_entries(root), beta)
+        return CovarianceRoots(solution, moves.entries, moves.in_entries(root), beta)
 
     m, n, free = len(data.times), len(fit.theta), moves.count
     residuals = data.net.residuals(fit.theta, fit.beta)
@@ -77,11 +79,9 @@ def covariance_roots(solution: Solution) -> Roots:
         noise = (to_level[:, None] * residuals).T * np.sqrt(m / left)
     else:
         left, together = np.inf, np.maximum(solution.gaps.together, 1 / m)
-        partners = [np.abs(move).cumsum(axis=0).argmax(axis=0) for move in moves.by_row]
+        partners = np.hstack([np.abs(move).cumsum(axis=0).argmax(axis=0) for move in moves.by_row])
         shares = np.hstack([together, np.tile(together.diagonal()[:, None] ** 2, data.sample.lags)])
-        shares = np.append(
-            shares[moves.owner, np.hstack(partners)], [data.observed] * len(fit.beta)
-        )
+        shares = np.append(shares[moves.owner, partners], np.full(len(fit.beta), data.observed))
         root = np.hstack([root / np.sqrt(shares)[:, None], np.zeros((len(root), n))])
         own = np.linalg.cholesky(fit.errors.covariance) / np.sqrt(together.diagonal())[:, None]
         noise = np.hstack([np.zeros((n, len(root))), own * np.linalg.norm(to_level)])
@@ -90,7 +90,7 @@ def covariance_roots(solution: Solution) -> Roots:
         # A level is the mean of what the other coefficients leave, so it inherits their errors.
         means = (np.arange(n)[:, None] == moves.owner) * (to_level @ moves.values(data.gross))
         levels = noise - means @ root[:free] - np.tensordot(to_level, data.gross.x, 1) @ beta
-    return Roots(moves.entries, moves.in_entries(root), beta, levels, left)
+    return CovarianceRoots(solution, moves.entries, moves.in_entries(root), beta, levels, left)
 
 
 def _inverse_root(hessian: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def _inverse_root(hessian: np.ndarray) -> np.ndarray:
 
 
 def _information(problem: Objective, fit: Fit, moves: _Moves) -> np.ndarray:
-    """The lower triangle of the Hessian in the moves, the orthonormal β and log σ²."""
+    """The lower triangle of the Hessian of (5.4) in the moves, the orthonormal β and log σ²."""
     moments, free, sigma2 = problem.moments, moves.count, fit.sigma2
     size = free + len(fit.gamma) + 1
     hessian = np.zeros((size, size))
@@ -126,10 +126,10 @@ def _information(problem: Objective, fit: Fit, moves: _Moves) -> np.ndarray:
 
 
 def _hessian_and_scores(
-    data: Regression, fit: Fit, moves: _Moves, residuals: np.ndarray
+    data: NetSample, fit: Fit, moves: _Moves, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the moves and β, net of what estimating Ω takes from them."""
-    m, owner, precision = len(data.times), moves.owner, fit.errors.full_precision
+    m, owner, precision = len(data.times), moves.owner, fit.errors.precision
     z, x = moves.values(data.net), data.net.x
     weighted, weighted_x = residuals @ precision, precision @ x
     zz = z.T @ z * precision[np.ix_(owner, owner)] + m * moves.reach * moves.reach.T
@@ -151,15 +151,14 @@ def _hessian_and_scores(
     return hessian - taken @ cross.T, scores - on_omega @ taken.T
 
 
-def _directions_of_omega(data: Regression, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _directions_of_omega(data: NetSample, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Columns u and v for which Ω can move by uv' + vu', and the sums of these that it may take."""
     errors, n = fit.errors, len(fit.theta)
     check_size(data.model.parameters(n), MAX_PARAMETERS // 2, "variances and covariances")
-    sites = np.diag(np.sqrt(errors.own if data.model.equal else errors.given_the_others))
+    sites = np.diag(np.sqrt(errors.own if data.model.equal else 1 / errors.precision.diagonal()))
     if data.model.factors == "free":
         first, second = np.triu_indices(n)
         return sites[:, first], sites[:, second], np.eye(len(first))
-    loadings = np.empty((n, 0)) if errors.loadings is None else errors.loadings
-    u = np.tile(sites, 1 + loadings.shape[1])
-    v, tie = np.hstack([sites, np.repeat(loadings, n, axis=1)]), np.eye(u.shape[1])
+    u = np.tile(sites, 1 + errors.loadings.shape[1])
+    v, tie = np.hstack([sites, np.repeat(errors.loadings, n, axis=1)]), np.eye(u.shape[1])
     return u, v, np.column_stack([tie[:, :n].sum(axis=1), tie[:, n:]]) if data.model.equal else tie

@@ -1,7 +1,7 @@
 """From a long table to arrays by period and site."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,6 @@ class Layout:
     outcome_name: str = "y"
     outcome: Any = None
     spec: Any = None
-    variables: Sequence[str] = ()
     entity: Hashable | None = None
     time: Hashable | None = None
     step: Step = None
@@ -64,16 +63,35 @@ def read_panel(
     _check_coverage(index)
     design = build_design(formula, frame)
     check_sums(len(index.units), lags, len(design.terms))
-    outcome = design.left
-    y = by_period(index, known_columns(outcome, frame)[:, 0] if design.n_dropped else design.y)
+    y = known_columns(design.left, frame)[:, 0] if design.n_dropped else design.y
     x = by_period(index, _regressors(design, frame, index, missing))
+    sample, layout = arrange(index, by_period(index, y), x, design.terms, lags, missing)
+    used = np.isin(index.clock, layout.clock[sample.times])[index.period]
+    if narrow := _without_unused_levels(formula, frame, index, design, used):
+        rows = np.full((len(frame), len(narrow.terms)), np.nan)
+        rows[used] = known_columns(narrow.right, frame[used])
+        sample = replace(sample, x=_filled(by_period(index, rows), index, missing))
+    return sample, replace(
+        layout,
+        terms=(narrow or design).terms,
+        formula=formula,
+        outcome_name=design.outcome,
+        outcome=design.left,
+        spec=(narrow or design).right,
+        entity=entity,
+        time=time,
+    )
+
+
+def arrange(
+    index: PanelIndex, y: np.ndarray, x: np.ndarray, terms: list[str], lags: int, missing: str
+) -> tuple[Readings, Layout]:
+    """Deal with the gaps in arrays by period and site, and find the periods that can be used."""
     absent = np.isnan(y) | np.isnan(x).any(axis=2)
     absences.check_absences(index, absent, missing)
-
-    clock, labels, n_filled = index.clock, index.periods, 0
+    clock, labels, n_filled, x = index.clock, index.periods, 0, _filled(x, index, missing)
     if missing == "interpolate":
-        absences.check_interpolable(index, absent)
-        y, x = absences.interpolate(y, clock), absences.interpolate(x, clock)
+        y = absences.interpolate(y, clock)
         clock = np.arange(len(y))
         labels = pd.Index(labels.to_series(index=index.clock).reindex(clock), name=labels.name)
         beyond = np.isnan(y) | np.isnan(x).any(axis=2)
@@ -91,21 +109,10 @@ def read_panel(
         unbroken = absences.with_all_lags(as_lag, np.arange(len(clock)), lags, usable)
         lost = np.isin(index.period, np.setdiff1d(unbroken, times)).sum()
         mention_absent_times(index.periods, clock, int(lost))
-
-    used = np.isin(index.clock, clock[times])[index.period]
-    if design.right.categories and 0 < used[design.rows].sum() < len(design.rows):
-        design, x = _without_unused_levels(formula, frame, index, design, x, used, missing)
-    layout = Layout(
+    return Readings(y, x, lags, times), Layout(
         sites=index.units,
-        terms=design.terms,
-        formula=formula,
-        outcome_name=design.outcome,
-        outcome=outcome,
-        spec=design.right,
-        variables=design.right.variables,
-        entity=entity,
-        time=time,
-        step=step,
+        terms=terms,
+        step=index.step,
         missing=missing,
         periods=index.periods,
         labels=labels,
@@ -115,7 +122,12 @@ def read_panel(
         n_filled=n_filled,
         advice_if_short=absences.advice_if_short(index, absent, missing),
     )
-    return Readings(y, absences.fill_evident(x) if missing == "em" else x, lags, times), layout
+
+
+def _filled(x: np.ndarray, index: PanelIndex, missing: str) -> np.ndarray:
+    if missing == "interpolate":
+        return absences.interpolate(x, index.clock)
+    return absences.fill_evident(x) if missing == "em" else x
 
 
 def check_sites(n: int) -> None:
@@ -152,26 +164,17 @@ def _regressors(design: Design, frame: pd.DataFrame, index: PanelIndex, missing:
 
 
 def _without_unused_levels(
-    formula: str,
-    frame: pd.DataFrame,
-    index: PanelIndex,
-    design: Design,
-    x: np.ndarray,
-    used: np.ndarray,
-    missing: str,
-) -> tuple[Design, np.ndarray]:
-    """A level seen only in periods that serve as lags, or are dropped, has no coefficient."""
-    sites = np.unique(index.unit[design.rows[used[design.rows]]])
-    only_sites = set(design.right.categories) == {f"C({index.units.name})"}
-    if only_sites and len(sites) == len(index.units):
-        return design, x
-    narrow = build_design(formula, frame.iloc[design.rows[used[design.rows]]])
-    if narrow.terms == design.terms:
-        return design, x
-    rows = np.full((len(frame), len(narrow.terms)), np.nan)
-    rows[used] = known_columns(narrow.right, frame[used])
-    x = by_period(index, rows)
-    return narrow, absences.interpolate(x, index.clock) if missing == "interpolate" else x
+    formula: str, frame: pd.DataFrame, index: PanelIndex, design: Design, used: np.ndarray
+) -> Design | None:
+    """A narrower design, if a level is seen only in periods that serve as lags or are dropped."""
+    rows, categories = design.rows[used[design.rows]], set(design.right.categories)
+    if not categories or len(rows) in (0, len(design.rows)):
+        return None
+    every_site = len(np.unique(index.unit[rows])) == len(index.units)
+    if every_site and categories == {f"C({index.units.name})"}:
+        return None
+    narrow = build_design(formula, frame.iloc[rows])
+    return None if narrow.terms == design.terms else narrow
 
 
 def _check_coverage(index: PanelIndex) -> None:

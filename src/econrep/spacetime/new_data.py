@@ -73,7 +73,7 @@ def constant_regressors(layout: Layout) -> np.ndarray:
     if layout.spec is None:
         return np.ones((len(layout.sites), len(layout.terms)))
     site = layout.entity or layout.sites.name
-    if needed := set(layout.variables) - {site}:
+    if needed := set(layout.spec.variables) - {site}:
         raise InputError(
             f"A forecast needs future values of {first_few(sorted(needed))}. "
             "Pass them as data=, with a row for each site and period."

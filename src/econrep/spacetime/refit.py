@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import noting, warn
+from econrep.core.errors import noting
 from econrep.core.linalg import row_lengths
 from econrep.core.results import RegressionResult, Summary
 from econrep.spacetime.controls import Levels
@@ -21,7 +21,7 @@ AFTER_SELECTION = (
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class FittedData:
     """The data behind a fit. `sample` keeps its gaps, and a fit to moments has none."""
 
     layout: Layout
@@ -29,10 +29,9 @@ class Source:
     levels: Levels | None = None
 
     def params(self, solution: Solution) -> pd.Series:
-        fit, data = solution.fit, solution.data
-        beta = data.controls.mix @ fit.beta if data else fit.beta
-        if data and self.levels:
-            beta = self.levels.merged(beta, data.own_coefficients(fit)[0])
+        beta = solution.system.beta
+        if solution.data and self.levels:
+            beta = self.levels.merged(beta, solution.data.own_coefficients(solution.fit)[0])
         return pd.Series(beta, self.layout.terms, copy=True)
 
     def nobs(self, solution: Solution) -> int:
@@ -43,11 +42,9 @@ class Source:
     def by_cell(self, values: np.ndarray, name: str) -> pd.Series:
         """Label an array (periods used, n) by site and time, where the outcome is known."""
         assert self.sample is not None
-        sites, periods = np.nonzero(~np.isnan(self.sample.y[self.sample.times]).T)
-        keys = (
-            self.layout.sites.to_flat_index()[sites],
-            self.layout.labels[self.sample.times[periods]],
-        )
+        times = self.sample.times
+        sites, periods = np.nonzero(~np.isnan(self.sample.y[times]).T)
+        keys = self.layout.sites.to_flat_index()[sites], self.layout.labels[times[periods]]
         return pd.Series(values[periods, sites], pd.MultiIndex.from_arrays(keys), name=name)
 
     def resid(self, solution: Solution) -> pd.Series | None:
@@ -95,11 +92,9 @@ class SpacetimeRefit(RegressionResult):
 
 
 @noting
-def refit(selected: Solution, source: Source, notes: tuple[str, ...]) -> SpacetimeRefit:
-    solution, layout = selected.refitted(), source.layout
-    if not solution.fit.converged and solution.fit is not selected.fit:
-        warn("The unpenalised refit stopped short of an optimum; distrust its standard errors.")
-    roots, labels, n = covariance_roots(solution), layout.sites.to_list(), len(layout.sites)
+def refit(selected: Solution, source: FittedData, notes: tuple[str, ...]) -> SpacetimeRefit:
+    roots, layout = covariance_roots(selected), source.layout
+    solution, labels, n = roots.refit, layout.sites.to_list(), len(layout.sites)
     order = np.argsort(roots.entries[1] < n, kind="stable")
     rows, columns = (index[order] for index in roots.entries)
     names = layout.terms + [

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.errors import first_few
-from econrep.spacetime.controls import Regression
-from econrep.spacetime.covariance import ErrorModel, fitted_errors
+from econrep.spacetime.controls import NetSample
+from econrep.spacetime.covariance import Errors
 from econrep.spacetime.problem import Fit
 from econrep.spacetime.sample import Readings, Rows
 
@@ -47,7 +47,7 @@ def shared_shocks(fit: Fit, rows: Rows, residuals: np.ndarray) -> bool:
     m, n, covariance = rows.periods, len(fit.theta), fit.errors.covariance
     spreads = np.sqrt(covariance.diagonal())
     white = residuals / spreads
-    if fit.errors.loadings is not None:
+    if fit.errors.loadings.size:
         values, vectors = np.linalg.eigh(covariance / (spreads[:, None] * spreads))
         white = white @ (vectors / np.sqrt(values) @ vectors.T)
     pairs = _t_ratios(white, white, m)[np.triu_indices(n, 1)]
@@ -57,60 +57,62 @@ def shared_shocks(fit: Fit, rows: Rows, residuals: np.ndarray) -> bool:
         return True
     # A true link passes on the predictable part of its sender too, and a shared shock does not.
     predictable = _centred(rows.y - residuals @ fit.multiplier.T, m) @ fit.weights.T
-    products = (residuals @ fit.errors.full_precision * predictable).sum(axis=1)
+    products = (residuals @ fit.errors.precision * predictable).sum(axis=1)
     return bool(products.sum() < -_UNECHOED * np.linalg.norm(products[:m]))
 
 
 def factor_would_do(fit: Fit, covariance: np.ndarray, periods: int) -> bool:
     """Whether, by BIC, one common shock explains the sites' correlations better than the links."""
+    from econrep.spacetime.kernel import fit_errors
+
     n, links = len(covariance), np.count_nonzero(fit.weights)
     if links <= n or periods <= n:
         return False
-    surprises, shares = fit.multiplier @ covariance @ fit.multiplier.T, None
+    surprises = fit.multiplier @ covariance @ fit.multiplier.T
+    errors = Errors(np.empty(n), np.empty((n, 1)), np.empty((n, n)), np.full(n, 0.5))
     for _ in range(4):
-        errors = fitted_errors(ErrorModel(False, 1), surprises, shares)
-        shares = errors.next_shares
-    by_factor = errors.log_det + np.vdot(errors.precision, surprises)
+        log_det = fit_errors(surprises, 1, False, errors)[0]
+    by_factor = log_det + np.vdot(errors.precision, surprises)
     by_links = np.log(covariance.diagonal()).sum() + 2 * np.linalg.slogdet(fit.multiplier)[1] + n
     return bool(periods * (by_factor - by_links) < math.log(periods) * (links - n))
 
 
-def missed_lags(fit: Fit, rows: Rows, residuals: np.ndarray, sites: pd.Index) -> str:
+def missed_lags(rows: Rows, weighted: np.ndarray, sites: pd.Index) -> str:
     if not rows.past.shape[2]:
         return ""
-    m, n = rows.periods, len(sites)
-    t = _t_ratios(residuals @ fit.errors.full_precision, _centred(rows.past[:, :, 0], m), m)
-    if np.abs(t).max() <= _largest_by_chance(n * n):
+    t = _t_ratios(weighted, _centred(rows.past[:, :, 0], rows.periods), rows.periods)
+    if np.abs(t).max() <= _largest_by_chance(t.size):
         return ""
-    receiver, sender = np.unravel_index(np.abs(t).argmax(), t.shape)
     return (
-        f"Last period's outcomes still predict the residuals, most of all at "
-        f"{first_few(sites[[receiver]])} from {first_few(sites[[sender]])}. Influence that takes a "
-        "period, and negative dependence on the past, are outside the model, so links may be "
-        "missed or misplaced. Compare the forecasts with a VAR's."
+        f"Last period's outcomes still predict the residuals, {_worst_pair(t, sites)}. Influence "
+        "that takes a period, and negative dependence on the past, are outside the model, so links "
+        "may be missed or misplaced. Compare the forecasts with a VAR's."
     )
 
 
-def missed_dynamics(data: Regression, observed: Readings, weighted: np.ndarray) -> str:
+def missed_dynamics(data: NetSample, observed: Readings, weighted: np.ndarray) -> str:
     """Score tests for a trend at each site, one more lag, and last period's regressors."""
     times, (_, n, k) = data.times, observed.x.shape
     later = np.flatnonzero(np.diff(times) == 1) + 1
     now, series = times[later], data.controls.series(data.gross)[later]
     # A common trend, netted out site by site, would hide the sites' own.
     local = (np.fmax.reduce(observed.x, axis=1) > np.fmin.reduce(observed.x, axis=1)).any(axis=0)
-    scores = np.zeros((n, len(now), 2 + k))
+    moves = local & (np.fmax.reduce(observed.x) > np.fmin.reduce(observed.x))
+    past = observed.y[now - np.arange(1, observed.lags + 2)[:, None]]
+    scores = np.zeros((n, 2 + k, len(now)))
     for i in range(n):
-        y, x = observed.y[now[:, None] - np.arange(1, observed.lags + 2), i], observed.x[:, i]
-        moves = local & (np.fmax.reduce(x) > np.fmin.reduce(x))
-        used = np.column_stack([series, y[:, :-1], x[now][:, moves]])
-        tried = np.column_stack([now, y[:, -1], x[now - 1]])
-        seen = ~np.isnan(np.hstack([used, tried])).any(axis=1)
-        if seen.sum() >= used.shape[1] + 10:
-            used, tried = (_standardised(part[seen]) for part in (used, tried))
-            new = tried - used @ np.linalg.lstsq(used, tried, rcond=1e-9)[0]
-            new *= np.linalg.norm(new, axis=0) > 1e-6
-            scores[i, seen] = new * _standardised(weighted[later[seen], i, None])
-    trends, pooled = _t_of_sums(scores[:, :, 0].T), _t_of_sums(scores[:, :, 1:].sum(axis=0))
+        x = observed.x[:, i].T
+        used = np.concatenate([series.T, past[:-1, :, i], x[moves[i]][:, now]])
+        rows = np.concatenate([used, [now, past[-1, :, i]], x[:, now - 1], [weighted[later, i]]])
+        seen = ~np.isnan(rows).any(axis=0)
+        if seen.sum() >= len(used) + 10:
+            rows = _standardised(rows.compress(seen, axis=1))
+            used, tried = rows[: len(used)], rows[len(used) : -1]
+            new = tried - np.linalg.lstsq(used.T, tried.T, rcond=1e-9)[0].T @ used
+            scores[i][:, seen] = (
+                new * (np.linalg.norm(new, axis=1, keepdims=True) > 1e-6) * rows[-1]
+            )
+    trends, pooled = _t_of_sums(scores[:, 0]), _t_of_sums(scores[:, 1:].sum(axis=0))
     if _scattered(trends):
         return (
             "The residuals drift over time, so links may be standing in for trends, and the slopes "
@@ -127,16 +129,14 @@ def missed_dynamics(data: Regression, observed: Readings, weighted: np.ndarray) 
 
 def missed_regressors(fit: Fit, rows: Rows, weighted: np.ndarray, sites: pd.Index) -> str:
     """Unlike the residuals' correlations, this sign survives a free covariance."""
-    m, n = rows.periods, len(sites)
-    t = _t_ratios(weighted, _centred(rows.x @ fit.beta, m), m)
-    if np.abs(t).max() <= _largest_by_chance(n * n) and not _scattered(t.ravel()):
+    t = _t_ratios(weighted, _centred(rows.x @ fit.beta, rows.periods), rows.periods)
+    if np.abs(t).max() <= _largest_by_chance(t.size) and not _scattered(t.ravel()):
         return ""
-    receiver, sender = np.unravel_index(np.abs(t).argmax(), t.shape)
     return (
-        f"The regressors still predict the residuals, most of all at {first_few(sites[[receiver]])}"
-        f" from {first_few(sites[[sender]])}. Negative links, slopes that differ by site, and "
-        "effects of other sites' regressors are outside the model, so links may be missed or "
-        "false. Add such slopes or regressors to the formula; factors= is no cure."
+        f"The regressors still predict the residuals, {_worst_pair(t, sites)}. Negative links, "
+        "slopes that differ by site, and effects of other sites' regressors are outside the model, "
+        "so links may be missed or false. Add such slopes or regressors to the formula; factors= "
+        "is no cure."
     )
 
 
@@ -164,6 +164,11 @@ def shared_storms(residuals: np.ndarray) -> str:
     )
 
 
+def _worst_pair(t: np.ndarray, sites: pd.Index) -> str:
+    receiver, sender = np.unravel_index(np.abs(t).argmax(), t.shape)
+    return f"most of all at {first_few(sites[[receiver]])} from {first_few(sites[[sender]])}"
+
+
 def _t_ratios(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
     """Rows past `m` stand for filled gaps: they belong in the sums, but have no spread."""
     squares = (left[:m] ** 2).T @ right[:m] ** 2
@@ -173,7 +178,7 @@ def _t_ratios(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
 
 
 def _t_of_sums(scores: np.ndarray) -> np.ndarray:
-    return scores.sum(axis=0) / np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+    return scores.sum(axis=1) / np.maximum(np.linalg.norm(scores, axis=1), 1e-300)
 
 
 def _scattered(t: np.ndarray) -> bool:
@@ -182,10 +187,10 @@ def _scattered(t: np.ndarray) -> bool:
     return bool(t @ t > chdtri(len(t), _FALSE_ALARMS))
 
 
-def _standardised(columns: np.ndarray) -> np.ndarray:
-    columns = columns - columns[0]  # so that a constant becomes exactly zero
-    columns = columns - columns.mean(axis=0)
-    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+def _standardised(rows: np.ndarray) -> np.ndarray:
+    rows = rows - rows[:, :1]  # so that a constant becomes exactly zero
+    rows -= rows.mean(axis=1, keepdims=True)
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
 def _centred(values: np.ndarray, m: int) -> np.ndarray:

@@ -12,8 +12,8 @@ from econrep.core.errors import InputError
 from econrep.core.results import Result, Summary, Tabulable
 from econrep.spacetime.forecasts import Forecaster
 from econrep.spacetime.problem import Penalty
-from econrep.spacetime.refit import Source, SpacetimeRefit, coefficient_count, refit
-from econrep.spacetime.selection import Estimate
+from econrep.spacetime.refit import FittedData, SpacetimeRefit, coefficient_count, refit
+from econrep.spacetime.selection import Selection
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,8 +81,8 @@ class SpacetimeResult(Tabulable, Result):
     outcome: str
     formula: str | None
     df_resid: int
-    _estimate: Estimate
-    _source: Source
+    _estimate: Selection
+    _source: FittedData
     _forecaster: Forecaster
 
     @property
@@ -116,7 +116,7 @@ class SpacetimeResult(Tabulable, Result):
         first, starts = self._estimate.first, self._estimate.starts
         penalty = Penalty() if self.path is not None and "bic" in self.path else self.penalty
         solutions = (replace(first, fit=fit, nll=fit.nll, search=None) for fit in starts)
-        return [labelled(Estimate(one, first, starts), self._source, penalty) for one in solutions]
+        return [labelled(Selection(one, first, starts), self._source, penalty) for one in solutions]
 
     def refit(self) -> SpacetimeRefit:
         """Refit the selected links and lags, and every regressor, without a penalty.
@@ -277,7 +277,7 @@ class SpacetimeResult(Tabulable, Result):
 
 
 def labelled(
-    estimate: Estimate, source: Source, penalty: Penalty, notes: Sequence[str] = ()
+    estimate: Selection, source: FittedData, penalty: Penalty, notes: Sequence[str] = ()
 ) -> SpacetimeResult:
     """`penalty` stands if the estimate did not search for one."""
     solution, layout = estimate.final, source.layout

@@ -1,36 +1,22 @@
-"""From a sample to one fit: choosing the factors, the links and the cap, with EM round them."""
+"""From a sample to one fit: choosing the factors of (5.7), the links and the cap, within EM."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from econrep.core.errors import InputError
-from econrep.spacetime.controls import Controls, Regression
+from econrep.spacetime import tuning
+from econrep.spacetime.controls import Controls, NetSample
 from econrep.spacetime.covariance import ErrorModel, most_factors
 from econrep.spacetime.dynamics import System
 from econrep.spacetime.gaps import Gaps
 from econrep.spacetime.moments import Moments
 from econrep.spacetime.problem import UNCAPPED, Constraint, Fit, Objective, Penalty
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.solver import (
-    ROUGH_TOLERANCE,
-    TOLERANCE,
-    Track,
-    best_of,
-    silently,
-    solve,
-    solve_from_many,
-)
-from econrep.spacetime.tuning import (
-    Search,
-    adaptive_lasso,
-    bic,
-    cross_validate,
-    error_parameters,
-    on_links,
-    usual_step,
-)
+from econrep.spacetime.solver import ROUGH_TOLERANCE, TOLERANCE, at_the_best, solve, solve_from_many
+from econrep.spacetime.tuning import Search, error_parameters, on_links
 
 MAX_JOINT = 4_000
 _MAX_AUTOMATIC = 3
@@ -49,9 +35,15 @@ class Plan:
     constraint: Constraint
     starts: int | None = None
     seed: int = 0
-    track: Track = silently
+    progress: bool = False
     equal: bool = True
     factors: int | str = 0
+
+    @property
+    def given(self) -> Penalty:
+        """The penalty, if it is already known, and else none."""
+        choice = self.choice.penalty if isinstance(self.choice, Search) else self.choice
+        return choice if isinstance(choice, Penalty) else Penalty()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +53,11 @@ class Solution:
     problem: Objective
     fit: Fit
     nll: float
-    data: Regression | None = None
+    data: NetSample | None = None
     gaps: Gaps | None = None
     search: Search | None = None
 
-    @property
+    @cached_property
     def system(self) -> System:
         if self.data:
             return self.data.system(self.fit)
@@ -77,14 +69,14 @@ class Solution:
         """Without a penalty, on the links and lags that are not zero."""
         old, fit = self.problem, self.fit
         problem = on_links(old.moments, old.constraint, fit.weights, fit.phi)
-        if not old.beta_penalty and not old.cost[fit.theta > 0].any():
+        if not old.beta_penalty and not old.terms.cost[fit.theta > 0].any():
             return replace(self, problem=problem)
         fit = solve(problem, fit)
         return _polished(replace(self, problem=problem, fit=fit, nll=fit.nll))
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Selection:
     """The `final` solution, and the `first` step with where each of its `starts` ended.
 
     `faint_factor` says that BIC chose no factor, where a lighter charge would have taken one.
@@ -96,38 +88,38 @@ class Estimate:
     faint_factor: bool = False
 
 
-def estimate_from_moments(moments: Moments, plan: Plan) -> Estimate:
+def estimate_from_moments(moments: Moments, plan: Plan) -> Selection:
     return _from_many_starts(_first_step(moments, plan), plan)
 
 
-def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Selection:
     """`sample` is complete, if only by a first fill of `gaps`."""
     found = _best_model(sample, gaps, has_levels, plan)
     if plan.constraint == UNCAPPED and found.final.system.radius >= 1:
-        return estimate(
-            sample, gaps, has_levels, replace(plan, constraint=Constraint.named("stable"))
-        )
+        capped = replace(plan, constraint=Constraint.named("stable"))
+        return _best_model(sample, gaps, has_levels, capped)
     return found
 
 
-def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Estimate:
+def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Selection:
     """Add factors while BIC falls. Only the chosen model is then tried from many starts."""
     best: Solution | None = None
     lowest, faint = np.inf, False
-    mixed = not (isinstance(plan.choice, Penalty) and plan.choice.regressors)
     for factors in _factor_counts(sample, plan.factors):
         model = ErrorModel(plan.equal, factors)
         try:
-            controls = Controls.choose(sample, model, has_levels, mixed)
+            controls = Controls.choose(sample, model, has_levels, mixed=not plan.given.regressors)
         except InputError:
             if best is None:
                 raise
             break
-        data = Regression(sample, model, controls, gaps.observed if gaps else 1.0)
+        data = NetSample(sample, model, controls, gaps.observed if gaps else 1.0)
         first = _first_step(data.whole, plan, data, gaps)
         criterion = _rough_bic(first, plan) if plan.factors == "auto" else 0.0
         if best is not None and criterion >= lowest:
-            faint = factors == 1 and criterion - lowest < _leeway(first) - _leeway(best)
+            added = error_parameters(data.whole) - error_parameters(best.problem.moments)
+            leeway = added * (np.log(len(data.times)) - _LIGHTER_CHARGE)
+            faint = factors == 1 and criterion - lowest < leeway
             break
         best, lowest = first, criterion
         sample = first.data.sample if first.data else sample  # a better fill to go on from
@@ -135,19 +127,13 @@ def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Pla
     return replace(_from_many_starts(best, plan), faint_factor=faint)
 
 
-def _leeway(first: Solution) -> float:
-    """What BIC charges for the model of the errors, beyond the lighter charge."""
-    moments = first.problem.moments
-    return (np.log(moments.periods) - _LIGHTER_CHARGE) * error_parameters(moments)
-
-
 def _rough_bic(first: Solution, plan: Plan) -> float:
     """Enough to compare numbers of factors, without a search for the penalty in each."""
     moments, fit = first.problem.moments, first.fit
     if plan.choice == "adaptive":
-        fit = usual_step(moments, plan.constraint, fit).refit
+        fit = tuning.usual_step(moments, plan.constraint, fit).refit
     nll = first.gaps.fill(replace(first, fit=fit).system)[1] if first.gaps else fit.nll
-    return bic(moments, fit, nll)
+    return tuning.bic(moments, fit, nll)
 
 
 def room_for_factors(sample: Readings) -> bool:
@@ -156,26 +142,24 @@ def room_for_factors(sample: Readings) -> bool:
     return n * (1 + sample.lags + k) <= MAX_JOINT and len(sample.times) >= 20 + n / 4 + 2 * k
 
 
-def _factor_counts(sample: Readings, factors: int | str) -> Iterator[int | str]:
+def _factor_counts(sample: Readings, factors: int | str) -> Sequence[int | str]:
     if factors != "auto":
-        yield factors
-    else:
-        most = min(most_factors(sample.y.shape[1]), _MAX_AUTOMATIC)
-        yield from range(1 + most) if room_for_factors(sample) else [0]
+        return [factors]
+    most = min(most_factors(sample.y.shape[1]), _MAX_AUTOMATIC) if room_for_factors(sample) else 0
+    return range(1 + most)
 
 
 def _first_step(
-    moments: Moments, plan: Plan, data: Regression | None = None, gaps: Gaps | None = None
+    moments: Moments, plan: Plan, data: NetSample | None = None, gaps: Gaps | None = None
 ) -> Solution:
     """The solution from zero: at the penalty that was given or validated, or else the pilot."""
     choice, constraint = plan.choice, plan.constraint
     search = choice if isinstance(choice, Search) else None
-    penalty = search.penalty if search else choice if isinstance(choice, Penalty) else Penalty()
-    problem = Objective.penalised(moments, constraint, penalty)
+    problem = Objective.penalised(moments, constraint, plan.given)
     if choice == "adaptive" and moments.model.factors:
         # Unpenalised links could stand in for a factor, so each is charged half a standard error.
         errors = solve(Objective(moments, constraint, np.inf), None, 0.03).errors
-        ratios = moments.yy.diagonal() / errors.given_the_others[:, None]
+        ratios = np.outer(errors.precision.diagonal(), moments.yy.diagonal())
         problem = Objective(moments, constraint, 0.5 * np.sqrt(ratios))
     fit = None
     if gaps:
@@ -183,24 +167,24 @@ def _first_step(
         rough = _with_em(Solution(problem, fit, fit.nll, data, gaps), *_ROUGH_EM)
         problem, data, fit = rough.problem, rough.data, rough.fit
     if choice == "cv" and data:
-        search = cross_validate(data, problem.moments, constraint, plan.track)
+        search = tuning.cross_validate(data, problem.moments, constraint, plan.progress)
         problem = Objective.penalised(problem.moments, constraint, search.penalty)
     fit = solve(problem, fit, TOLERANCE if moments.model.plain else 1e-3)
     return Solution(problem, fit, fit.nll, data, gaps, search)
 
 
-def _from_many_starts(first: Solution, plan: Plan) -> Estimate:
+def _from_many_starts(first: Solution, plan: Plan) -> Selection:
     problem, moments, search = first.problem, first.problem.moments, first.search
     fit = first.fit if moments.model.plain else solve(problem, first.fit, ROUGH_TOLERANCE)
-    fits = solve_from_many(problem, fit, plan.starts, plan.seed, plan.track)
-    fit = best_of(fits, moments)
+    fits = solve_from_many(problem, fit, plan.starts, plan.seed, plan.progress)
+    fit = at_the_best(fits, moments, 1e-3 if moments.model.plain else 1.0)[0]
     if plan.choice == "adaptive":
-        fit, search = adaptive_lasso(moments, plan.constraint, fit, plan.track)
+        fit, search = tuning.adaptive_lasso(moments, plan.constraint, fit, plan.progress)
         problem = on_links(moments, plan.constraint, fit.weights)
     elif not moments.model.plain:
         fit = solve(problem, fit)
     final = replace(first, problem=problem, fit=fit, nll=fit.nll, search=search)
-    return Estimate(_polished(final), first, fits)
+    return Selection(_polished(final), first, fits)
 
 
 def _polished(solution: Solution) -> Solution:
@@ -208,22 +192,22 @@ def _polished(solution: Solution) -> Solution:
         return solution
     solution = _with_em(solution, *_FINE_EM)
     fit = solve(solution.problem, solution.fit)
-    return replace(solution, fit=replace(fit, converged=fit.converged and solution.fit.converged))
+    return replace(solution, fit=fit._replace(converged=fit.converged and solution.fit.converged))
 
 
 def _with_em(solution: Solution, least_gain: float, steps: int) -> Solution:
     """Fill the gaps and solve again, until the likelihood of the observed cells stops rising."""
-    gaps, before = solution.gaps, np.inf
-    assert gaps is not None
+    before = np.inf
     for step in range(steps + 1):
-        assert solution.data is not None
-        sample, nll = gaps.fill(solution.system)
+        assert solution.gaps is not None and solution.data is not None
+        sample, nll = solution.gaps.fill(solution.system)
         objective = nll + solution.fit.objective - solution.fit.nll
         if before - objective < least_gain or step == steps or not solution.fit.converged:
             break
         data, before = replace(solution.data, sample=sample), objective
         problem = replace(solution.problem, moments=data.whole)
-        fit = solve(problem, solution.fit, _EM_TOLERANCE * least_gain**0.5)
+        start = solution.fit._replace(white=data.whole.weighted(solution.fit.errors.precision))
+        fit = solve(problem, start, _EM_TOLERANCE * least_gain**0.5)
         solution = replace(solution, problem=problem, fit=fit, data=data)
     settled = solution.fit.converged and bool(before - objective < least_gain)
-    return replace(solution, fit=replace(solution.fit, converged=settled), nll=nll)
+    return replace(solution, fit=solution.fit._replace(converged=settled), nll=nll)

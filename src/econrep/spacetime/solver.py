@@ -1,84 +1,63 @@
-"""Penalised maximum likelihood by exact minimisation over one row of W at a time: (5.6)."""
+"""Minimising (5.5) exactly over each row of W in turn: "One row at a time" in the chapter."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from econrep.spacetime.covariance import LEAST_OWN_SHARE
-from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Fit, Objective, assess
+from econrep.spacetime.covariance import Errors
+from econrep.spacetime.moments import Moments, Whitened
+from econrep.spacetime.problem import Fit, Objective
 
 TOLERANCE = 1e-9
 # Factors leave flat valleys, along which the last digits cost much and change nothing.
-FACTOR_TOLERANCE = 1e-6
+_FACTOR_TOLERANCE = 1e-6
 MAX_SWEEPS = 5_000
 # Two starts whose objectives differ by less than this, per observation, found the same optimum.
-SAME_OPTIMUM = 1e-8
+_SAME_OPTIMUM = 1e-8
 # With site variances or factors a sweep costs more, so starts are only taken far enough to compare.
 ROUGH_TOLERANCE, _ROUGHLY_SAME = 1e-4, 2e-5
 _FEW_STARTS, _MANY_STARTS = 4, 20
 _HISTORY = 6
 _STEP_LENGTHS = (1, 0.3, 0.1, 0.02, 0.004)
-_NOTHING = np.empty((0, 0))
-
-Track = Callable[[Sequence[Any], str], Iterable[Any]]
-"""Wraps the steps of a search, given with their description, in a progress bar."""
 
 
-def silently(steps: Sequence[Any], description: str) -> Iterable[Any]:
-    return steps
-
-
-def with_bar(steps: Sequence[Any], description: str) -> Iterable[Any]:
+def tracked(steps: Sequence[Any], description: str, progress: bool) -> Iterable[Any]:
+    """Wrap the steps of a search in a bar, if `progress` is to be shown."""
     from tqdm import tqdm
 
-    return tqdm(steps, description, delay=3, leave=False)
+    return tqdm(steps, description, delay=3, leave=False) if progress else steps
 
 
 def solve(
     problem: Objective, start: Fit | np.ndarray | None = None, tolerance: float = TOLERANCE
 ) -> Fit:
-    """Descend from `start`, or from zero, until the certificate is below `tolerance`."""
-    moments, previous = problem.moments, None
-    if isinstance(start, Fit):
-        if not moments.model.plain:  # its moments may be others
-            previous = replace(start, white=moments.weighted(start.errors.precision))
-        start = start.theta
-    theta = np.zeros(problem.cost.shape) if start is None else problem.feasible(start)
-    fit = assess(problem, theta, previous)
-    tolerance = max(tolerance, FACTOR_TOLERANCE) if moments.model.factors else tolerance
-    # Sums of products cannot resolve a slope finer than their own rounding.
-    rounding = 1e-14 * moments.yy.diagonal() / moments.periods
-    trail: list[Fit] = []
-    for sweeps in range(MAX_SWEEPS + 1):
-        floor = (rounding / fit.errors.given_the_others).max()
-        converged = bool(fit.certificate <= max(tolerance, floor))
-        if converged or sweeps == MAX_SWEEPS:
-            break
-        trail.append(fit)
-        if len(trail) > _HISTORY:
-            if fit.certificate > 1e-3 * trail[0].certificate:
-                fit = _shift_level(problem, _extrapolate(problem, trail))
-            trail = []
-        fit = _sweep(problem, fit)
-    return replace(fit, sweeps=sweeps, converged=converged)
+    """Descend from zero, a theta, or a fit to the same moments, to a certificate of `tolerance`."""
+    fit, sweeps = _draft(problem.moments, start), -1
+    if problem.moments.model.factors:
+        tolerance = max(tolerance, _FACTOR_TOLERANCE)
+    while True:
+        steps = min(_HISTORY + 1, MAX_SWEEPS - sweeps)
+        fit, trail, first = _descend(problem, fit, sweeps < 0, False, steps, tolerance)
+        sweeps += len(trail)
+        if fit.converged or sweeps == MAX_SWEEPS:
+            return fit._replace(sweeps=sweeps)
+        if fit.certificate > 1e-3 * first:
+            fit = _shift_level(problem, _extrapolate(problem, fit, trail))
 
 
 def solve_from_many(
-    problem: Objective, first: Fit, starts: int | None, seed: int, track: Track = silently
+    problem: Objective, first: Fit, starts: int | None, seed: int, progress: bool = False
 ) -> list[Fit]:
     """Add solutions from random points to `first`. None means a few, and many if those disagree."""
     rng = np.random.default_rng(seed)
-    n, size = problem.cost.shape
-    plain = problem.moments.model.plain
+    (n, size), moments, plain = first.theta.shape, problem.moments, problem.moments.model.plain
     # Small problems can afford more, as can the paper's model.
     enough = max(_FEW_STARTS, (100 if plain else 40) // n)
     needed, tolerance = (enough, TOLERANCE) if plain else (enough / 2, ROUGH_TOLERANCE)
-    fits, budget = [first], 0.99 * min(problem.constraint.cap, 1) * problem.units
-    for _ in track(range((starts or _MANY_STARTS) - 1), "starts"):
-        if starts is None and len(fits) == enough and at_the_best(fits, problem.moments) >= needed:
+    fits, budget = [first], 0.99 * min(problem.constraint.cap, 1) * problem.terms.units
+    for _ in tracked(range((starts or _MANY_STARTS) - 1), "starts", progress):
+        if starts is None and len(fits) == enough and len(at_the_best(fits, moments)) >= needed:
             break
         if starts is None and sum(not fit.converged for fit in fits) > 1:
             break  # the rest would be as slow, and fail too
@@ -89,90 +68,77 @@ def solve_from_many(
     return fits
 
 
-def _same_optimum(moments: Moments) -> float:
-    return moments.nobs * (SAME_OPTIMUM if moments.model.plain else _ROUGHLY_SAME)
+def at_the_best(fits: Sequence[Fit], moments: Moments, closer: float = 1.0) -> list[Fit]:
+    """Those that reached the lowest optimum, in order, so that rounding cannot pick among them."""
+    margin = closer * moments.nobs * (_SAME_OPTIMUM if moments.model.plain else _ROUGHLY_SAME)
+    lowest = min(fit.objective for fit in fits)
+    return [fit for fit in fits if fit.objective <= lowest + margin]
 
 
-def at_the_best(fits: Sequence[Fit], moments: Moments) -> int:
-    """How many of the fits reached the lowest optimum."""
-    objectives = np.array([fit.objective for fit in fits])
-    return int((objectives <= objectives.min() + _same_optimum(moments)).sum())
+def _draft(moments: Moments, start: Fit | np.ndarray | None) -> Fit:
+    """A point for the kernel to work on. Beyond the paper's model it keeps a fit's β and Ω."""
+    (n, k, size), plain, factors = moments.xz.shape, moments.model.plain, moments.factors
+    if isinstance(start, Fit) and not plain:
+        return _copy(start, moments)
+    theta, precision = np.zeros((n, size)), np.zeros((n, n))
+    if start is not None:
+        theta[:] = start.theta if isinstance(start, Fit) else start
+    precision.flat[:: n + 1] = moments.periods / moments.yy.diagonal()
+    shares = np.full(n if 0 < factors < n else 0, 0.5)
+    errors = Errors(np.zeros(n), np.empty((n, factors)), precision, shares)
+    room = np.empty(k), np.empty((n, size)), np.empty((n, n)), np.empty((n, len(moments.joint)))
+    white = moments.white if plain else moments.weighted(precision)
+    return Fit(white, errors, theta, np.zeros(k), *room)
 
 
-def best_of(fits: Sequence[Fit], moments: Moments) -> Fit:
-    """The first fit at the lowest optimum, so that rounding does not pick among equals."""
-    lowest = min(fit.objective for fit in fits) + _same_optimum(moments) * (
-        1e-3 if moments.model.plain else 1
-    )
-    return next(fit for fit in fits if fit.objective <= lowest)
+def _copy(fit: Fit, moments: Moments) -> Fit:
+    white = fit.white if moments.model.plain else Whitened(*map(np.ndarray.copy, fit.white))
+    arrays: Any = map(np.ndarray.copy, fit[2:8])
+    return Fit(white, Errors(*map(np.ndarray.copy, fit.errors)), *arrays)
 
 
-def _sweep(problem: Objective, fit: Fit, held: np.ndarray | None = None) -> Fit:
-    """Solve each row once. `held` fixes the coefficients of the orthonormal regressors."""
-    from econrep.spacetime.kernel import sweep
+def _descend(
+    problem: Objective, fit: Fit, draft: bool, hold: bool, steps: int = 1, tolerance: float = 0.0
+) -> tuple[Fit, np.ndarray, float]:
+    """Work on `fit` in place. Also returns the trail of points, and the first certificate."""
+    from econrep.spacetime.kernel import descend
 
-    moments, (n, size) = problem.moments, fit.theta.shape
-    theta, gram, variances = fit.theta.copy(), np.empty((size, size)), fit.errors.given_the_others
-    gram[:n, :n] = moments.yy
-    coupling = _NOTHING, _NOTHING, _NOTHING
-    if moments.model.factors:
-        echoes = moments.combination(problem.identity - theta, np.empty(0)) @ moments.dynamic
-        coupling = fit.errors.precision, moments.dynamic, echoes
-    sweep(
-        theta,
-        fit.multiplier.T.copy(),
-        fit.gamma.copy() if held is None else held,
-        gram,
-        moments.lz,
-        fit.white.xz,
-        variances[:, None] * problem.cost,
-        variances,
-        moments.periods,
-        _unit(moments, fit),
-        *coupling,
-        problem.constraint.cap,
-        problem.constraint.capped(moments),
-        held is None and problem.beta_penalty == 0,
-        np.empty((size, size)),
-        np.empty((6, size)),
-        np.empty(size, dtype=np.intp),
-    )
-    return assess(problem, theta, fit)
+    trail = np.empty((steps, fit.theta.size + len(fit.errors.shares)))
+    options = tolerance, draft, hold or problem.beta_penalty > 0
+    used, first, figures = descend(problem.moments, problem.terms, fit, trail, *options)
+    return Fit(*fit[:8], *figures), trail[:used], first
 
 
-def _unit(moments: Moments, fit: Fit) -> float:
-    """The weights behind ``fit.white``, over the errors' precision."""
-    return float(fit.errors.own[0]) if moments.model.plain else 1.0
+def _sweep(problem: Objective, fit: Fit, held: np.ndarray) -> Fit:
+    """Solve each row once, with the coefficients of the orthonormal regressors `held`."""
+    trial = _copy(fit, problem.moments)._replace(gamma=held)
+    return _descend(problem, trial, draft=False, hold=True)[0]
 
 
 def _first_no_worse(problem: Objective, fit: Fit, trials: Iterable[Fit]) -> Fit:
-    sizes = problem.moments.yy.diagonal() / fit.errors.given_the_others
-    limit = fit.objective + 1e-15 * sizes.sum()
+    limit = fit.objective + 1e-15 * problem.moments.yy.diagonal() @ fit.errors.precision.diagonal()
     return next((trial for trial in trials if trial.objective < limit), fit)
 
 
-def _extrapolate(problem: Objective, trail: list[Fit]) -> Fit:
+def _extrapolate(problem: Objective, last: Fit, trail: np.ndarray) -> Fit:
     """Anderson's jump along the valley that barely identified directions of links leave."""
+    from econrep.spacetime.kernel import eliminate
 
-    def position(fit: Fit) -> np.ndarray:
-        shares = fit.errors.next_shares
-        return np.append(fit.theta / problem.units, [] if shares is None else shares)
-
-    last = trail[-1]
-    moves = np.diff([position(fit) for fit in trail], axis=0)
-    mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-10)[0]
-    jump = -(mix @ moves[1:])
+    units, moves = problem.terms.units, trail[1:] - trail[:-1]
+    # Regress the last move on the changes in the moves, and undo that mix of the moves themselves.
+    rows = np.zeros((len(moves), 2, trail.shape[1]))
+    rows[:-1, 0], rows[:-1, 1], rows[-1, 0] = moves[1:] - moves[:-1], moves[1:], moves[-1]
+    eliminate(rows.reshape(len(moves), -1), trail.shape[1])
+    jump = rows[-1, 1]
     # Near a saddle the jump points back towards it; the way down is then straight on.
     jump = jump if jump @ moves[-1] > 0 else 4 * moves[-3:].sum(axis=0)
-    in_theta, in_shares = np.split(jump, [last.theta.size])
-    in_theta = in_theta.reshape(last.theta.shape) * problem.units * (last.theta != 0)
+    in_theta = jump[: units.size].reshape(units.shape) * units * (last.theta != 0)
 
     def landing(length: float) -> Fit:
-        guide = last
-        if last.errors.next_shares is not None:
-            shares = np.clip(last.errors.next_shares + length * in_shares, LEAST_OWN_SHARE, 1)
-            guide = replace(last, errors=replace(last.errors, next_shares=shares))
-        return assess(problem, problem.feasible(last.theta + length * in_theta), guide)
+        trial = _copy(last, problem.moments)
+        trial.theta[:] += length * in_theta
+        trial.errors.shares[:] += length * jump[units.size :]
+        return _descend(problem, trial, draft=True, hold=False)[0]
 
     return _first_no_worse(problem, last, map(landing, _STEP_LENGTHS))
 
@@ -184,22 +150,20 @@ def _shift_level(problem: Objective, fit: Fit) -> Fit:
     which one row at a time takes thousands of sweeps to do.
     """
     moments = problem.moments
-    explained = np.einsum("iki->k", fit.white.xz[:, :, : moments.sites])
-    weights = _unit(moments, fit) / fit.errors.given_the_others
-    if explained @ explained < 0.9 * weights @ moments.yy.diagonal():
+    explained = fit.white.xz.trace(axis1=0, axis2=2)
+    if explained @ explained < 0.9 * fit.white.weights @ moments.yy.diagonal():
         return fit
     beta = fit.beta
-    fit = _sweep(problem, fit, fit.white.whiten(beta))
-    white, weights = fit.white, _unit(moments, fit) / fit.errors.given_the_others
-    before = white.whiten(beta)
+    fit = _sweep(problem, fit, fit.white.root @ beta)
+    white, before = fit.white, fit.white.root @ beta
     curvature = np.eye(len(before))
     for site, (row, cross) in enumerate(zip(fit.theta, white.xz, strict=True)):
         moves = problem.free_directions(row)
-        absorbed, gram = cross @ moves, weights[site] * moments.gram(site, moves)
+        absorbed, gram = cross @ moves, white.weights[site] * moments.gram(site, moves)
         curvature -= absorbed @ np.linalg.pinv(gram, 1e-15) @ absorbed.T
     # A penalised coefficient at zero stays there.
     basis = np.eye(len(fit.beta))[:, (fit.beta != 0) | (problem.beta_penalty == 0)]
-    basis = np.linalg.qr(white.whiten(basis))[0]
+    basis = np.linalg.qr(white.root @ basis)[0]
     pull = basis.T @ (fit.gamma - before)
     step = basis @ np.linalg.lstsq(basis.T @ curvature @ basis, pull)[0]
     trials = (_sweep(problem, fit, before + length * step) for length in _STEP_LENGTHS)

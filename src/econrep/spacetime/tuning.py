@@ -1,18 +1,19 @@
-"""Choosing the penalty: the adaptive Lasso with BIC, cross-validation, and the authors' scheme."""
+"""The chapter's "Choosing the penalty": the adaptive Lasso, cross-validation, the authors' way."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import product
-from typing import Any, NamedTuple, Protocol
+from itertools import chain, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from econrep.spacetime.dynamics import propagate
+from econrep.spacetime.controls import NetSample
+from econrep.spacetime.dynamics import propagate, transition_of
 from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty, negative_log_likelihood
+from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty, residual_squares
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.solver import TOLERANCE, Track, silently, solve
+from econrep.spacetime.solver import TOLERANCE, solve, tracked
 
 FOLDS = 5
 PUBLISHED_GRID = (0.0, *np.logspace(-1, 0, 9).tolist())
@@ -22,15 +23,6 @@ _SEARCH_TOLERANCE = 1e-5
 _COARSE_TOLERANCE = 3e-3
 # Their search goes outwards from the usual penalty, until BIC is this many links worse.
 _GIVE_UP = 4
-
-
-class Divisible(Protocol):
-    """Data that give the moments of any of their periods."""
-
-    @property
-    def times(self) -> np.ndarray: ...
-
-    def moments(self, times: np.ndarray) -> Moments: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ def bic(moments: Moments, fit: Fit, nll: float) -> float:
     return 2 * nll + math.log(moments.nobs) * coefficients + math.log(moments.periods) * others
 
 
-class Step(NamedTuple):
+class PathPoint(NamedTuple):
     """The adaptive Lasso at one penalty, its unpenalised refit, and the refit's BIC."""
 
     penalty: float
@@ -62,7 +54,7 @@ class Step(NamedTuple):
 
 
 def adaptive_lasso(
-    moments: Moments, constraint: Constraint, pilot: Fit, track: Track = silently
+    moments: Moments, constraint: Constraint, pilot: Fit, progress: bool = False
 ) -> tuple[Fit, Search]:
     """Penalise each link by λ over its `pilot` estimate, refit, and keep the lowest BIC."""
     plain = moments.model.plain
@@ -70,22 +62,18 @@ def adaptive_lasso(
     # A link enters when λ falls to about its squared t statistic, so the grid must reach 1.
     top = max(float((pilot.weights * empty.score[:, : moments.sites]).max()), 1.0)
     grid = _grid(top, min(1e-3 * top, 1.0))
-    if plain:
-        steps = list(_walk(moments, constraint, pilot, empty, track(grid.tolist(), "penalties")))
-    else:
-        steps, usual = [], _usual_penalty(moments)
-        for side in (grid[grid <= usual], grid[grid > usual][::-1]):
-            start = steps[0].fit if steps else pilot
-            for step in _walk(moments, constraint, pilot, start, track(side.tolist(), "penalties")):
-                steps.append(step)
-                if step.bic > min(one.bic for one in steps) + _GIVE_UP * math.log(moments.nobs):
-                    break
-        steps.sort(key=lambda step: -step.penalty)
-    chosen, lowest = steps[0], math.inf
-    for step in steps:
-        if step.bic < lowest - 1e-3:  # a tie goes to the larger penalty
-            chosen = step
-        lowest = min(lowest, step.bic)
+    usual, margin = _usual_penalty(moments), np.inf if plain else _GIVE_UP * math.log(moments.nobs)
+    steps: list[PathPoint] = []
+    for side in [grid] if plain else [grid[grid <= usual], grid[grid > usual][::-1]]:
+        start = empty if plain else steps[0].fit if steps else pilot
+        penalties = tracked(side.tolist(), "penalties", progress)
+        for step in _walk(moments, constraint, pilot, start, penalties):
+            steps.append(step)
+            if step.bic > min(one.bic for one in steps) + margin:
+                break
+    steps.sort(key=lambda step: -step.penalty)
+    lowest = min(step.bic for step in steps)
+    chosen = next(step for step in steps if step.bic < lowest + 1e-3)  # a tie goes to the larger
     path = {
         "weights": [step.penalty for step in steps],
         "links": [np.count_nonzero(step.refit.weights) for step in steps],
@@ -95,7 +83,7 @@ def adaptive_lasso(
     return final, Search(Penalty(chosen.penalty), path)
 
 
-def usual_step(moments: Moments, constraint: Constraint, pilot: Fit) -> Step:
+def usual_step(moments: Moments, constraint: Constraint, pilot: Fit) -> PathPoint:
     """The adaptive Lasso at the better of two penalties near the one that BIC tends to choose."""
     penalties = _usual_penalty(moments) * np.array([1, 0.4])
     return min(_walk(moments, constraint, pilot, pilot, penalties), key=lambda step: step.bic)
@@ -108,7 +96,7 @@ def _usual_penalty(moments: Moments) -> float:
 
 def _walk(
     moments: Moments, constraint: Constraint, pilot: Fit, start: Fit, penalties: Iterable[float]
-) -> Iterator[Step]:
+) -> Iterator[PathPoint]:
     """Each fit starts the next, and a set of links is refitted only once."""
     found = pilot.weights > 0
     relative = np.divide(1, pilot.weights, out=np.full(found.shape, np.inf), where=found)
@@ -119,7 +107,7 @@ def _walk(
         fit = solve(Objective(moments, constraint, penalty * relative), fit, tolerance)
         if refit is None or not np.array_equal(fit.weights > 0, before):
             refit = solve(on_links(moments, constraint, fit.weights), fit, tolerance)
-        yield Step(penalty, fit, refit, bic(moments, refit, moments.observed * refit.nll))
+        yield PathPoint(penalty, fit, refit, bic(moments, refit, moments.observed * refit.nll))
 
 
 def on_links(
@@ -130,36 +118,48 @@ def on_links(
 
 
 def cross_validate(
-    sample: Divisible, moments: Moments, constraint: Constraint, track: Track = silently
+    sample: Readings | NetSample, moments: Moments, constraint: Constraint, progress: bool = False
 ) -> Search:
-    """Choose the penalty on W by the likelihood of held-out blocks of consecutive periods."""
-    empty = solve(Objective(moments, constraint, np.inf))
-    slopes = empty.score[:, : moments.sites][~np.eye(moments.sites, dtype=bool)]
-    # The largest useful penalty grows like T and the best like its root, so the range widens.
-    top = max(float(slopes.max()), 1.0)
-    grid = _grid(top, top * min(10**-2.5, 0.1 / math.sqrt(moments.periods)))
-    blocks = np.array_split(sample.times, FOLDS)
-    losses, links = np.zeros(len(grid)), np.zeros(len(grid))
-    for fold, position in track(list(product(range(FOLDS), range(len(grid)))), "fits"):
-        if position == 0:
-            held_out = sample.moments(blocks[fold])
-            training, start = moments - held_out, None
-            unseen = _only_in(held_out, moments)
-        penalty = grid[position] * training.periods / moments.periods
-        fit = solve(Objective(training, constraint, penalty), start, _SEARCH_TOLERANCE)
-        start = fit
-        # The other blocks say nothing of a dummy for this one's year, so it is fitted here.
-        products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*fit.theta.shape) - fit.theta)
-        beta = fit.beta + unseen.T @ (unseen @ (products - held_out.xx @ fit.beta))
-        # Residuals alone would reward any link, since the neighbours share the site's shock.
-        losses[position] += negative_log_likelihood(held_out, fit.theta, beta, fit.errors)
-        links[position] += np.count_nonzero(fit.weights)
+    """Choose the penalty on W by the likelihood (5.4) of held-out blocks of consecutive periods."""
+    grid, blocks = validation_grid(moments, constraint), np.array_split(sample.times, FOLDS)
+    fits = chain.from_iterable(
+        held_out_path(sample.moments(block), moments, constraint, grid) for block in blocks
+    )
+    figures = [next(fits) for _ in tracked(range(FOLDS * len(grid)), "fits", progress)]
+    losses, links = np.reshape(figures, (FOLDS, -1, 2)).sum(axis=0).T
     path = {"weights": grid, "links": links / FOLDS, "held_out_nll": losses / moments.nobs}
     return Search(Penalty(grid[np.argmin(losses)]), path)
 
 
+def validation_grid(moments: Moments, constraint: Constraint) -> np.ndarray:
+    empty = solve(Objective(moments, constraint, np.inf))
+    slopes = empty.score[:, : moments.sites][~np.eye(moments.sites, dtype=bool)]
+    # The largest useful penalty grows like T and the best like its root, so the range widens.
+    top = max(float(slopes.max()), 1.0)
+    return _grid(top, top * min(10**-2.5, 0.1 / math.sqrt(moments.periods)))
+
+
+def held_out_path(
+    held_out: Moments, whole: Moments, constraint: Constraint, grid: np.ndarray
+) -> Iterator[tuple[float, Any]]:
+    """For each penalty, the loss in some periods of a fit to the others, and that fit's links."""
+    training, whitener, fit = whole - held_out, whole.white.whitener, None
+    # The other blocks say nothing of a dummy for this one's year, so it is fitted here.
+    shares, vectors = np.linalg.eigh(whitener @ held_out.xx @ whitener.T)
+    unseen = vectors[:, shares > 1 - 1e-8].T @ whitener
+    for penalty in grid * training.periods / whole.periods:
+        fit = solve(Objective(training, constraint, penalty), fit, _SEARCH_TOLERANCE)
+        beta = fit.beta
+        if len(unseen):
+            products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*fit.theta.shape) - fit.theta)
+            beta = beta + unseen.T @ (unseen @ (products - held_out.xx @ beta))
+        # Residuals alone would reward any link, since the neighbours share the site's shock.
+        squares = np.vdot(fit.errors.precision, residual_squares(held_out, fit.theta, beta))
+        yield held_out.periods * fit.log_scale + squares / 2, np.count_nonzero(fit.weights)
+
+
 def published_cross_validation(
-    sample: Readings, constraint: Constraint, track: Track = silently
+    sample: Readings, constraint: Constraint, progress: bool = False
 ) -> Search:
     """The scheme in the authors' code: 1,000 triples of penalties, none of them above 1.
 
@@ -169,8 +169,7 @@ def published_cross_validation(
     blocks = np.split(np.arange(periods), periods // FOLDS * np.arange(1, FOLDS))
     triples = [Penalty(w, phi, beta) for beta, phi, w in product(PUBLISHED_GRID, repeat=3)]
     losses, links = np.zeros(len(triples)), np.zeros(len(triples))
-    for fold, position in track(list(product(range(FOLDS), range(len(triples)))), "fits"):
-        block = blocks[fold]
+    for block, position in tracked([*product(blocks, range(len(triples)))], "fits", progress):
         if position == 0:
             y, x = (np.delete(values, block, axis=0) for values in (sample.y, sample.x))
             training, start = Readings.unbroken(y, x, sample.lags).moments(), None
@@ -178,29 +177,19 @@ def published_cross_validation(
         start = fit.theta
         losses[position] += free_running_rmse(fit, sample.y[block], sample.x[block])
         links[position] += np.count_nonzero(fit.weights)
-    path: dict[str, Any] = {
-        name: [getattr(triple, name) for triple in triples]
-        for name in ("weights", "lags", "regressors")
-    }
+    path: dict[str, Any] = {name: [vars(one)[name] for one in triples] for name in vars(triples[0])}
     path |= {"links": links / FOLDS, "held_out_rmse": losses / FOLDS}
     return Search(triples[np.argmin(losses)], path)
 
 
 def free_running_rmse(fit: Fit, y: np.ndarray, x: np.ndarray) -> float:
     """The error of a path that starts at zero and never sees an observed outcome."""
-    lags = fit.phi.shape[1]
-    path = np.zeros_like(y)
+    lags, path = fit.phi.shape[1], x @ fit.beta @ fit.multiplier.T
+    path[:lags] = 0
     with np.errstate(over="ignore", invalid="ignore"):
-        path[lags:] = propagate(fit.multiplier, fit.phi, path[:lags], x[lags:] @ fit.beta)
+        propagate(transition_of(fit.multiplier, fit.phi), path[:lags].ravel(), path[lags:])
         error = math.sqrt(np.mean((path - y) ** 2))
     return math.inf if math.isnan(error) else error
-
-
-def _only_in(part: Moments, whole: Moments) -> np.ndarray:
-    """As rows, the orthonormal combinations of regressors that are zero outside `part`."""
-    whitener = whole.white.whitener
-    shares, vectors = np.linalg.eigh(whitener @ part.xx @ whitener.T)
-    return vectors[:, shares > 1 - 1e-8].T @ whitener
 
 
 def _grid(top: float, bottom: float) -> np.ndarray:

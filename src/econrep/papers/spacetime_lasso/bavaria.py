@@ -8,9 +8,8 @@ import pandas as pd
 from econrep.core.errors import listening
 from econrep.papers.spacetime_lasso import released
 from econrep.spacetime import Penalty, SpacetimeResult, fit_moments, spectral_radius
-from econrep.spacetime.covariance import Errors
 from econrep.spacetime.moments import stationary_moments
-from econrep.spacetime.problem import negative_log_likelihood, residual_squares
+from econrep.spacetime.problem import residual_squares
 
 HOURS = 136_922
 """Periods in the likelihood: all but the first."""
@@ -55,12 +54,12 @@ def measures(weights: np.ndarray, phi: np.ndarray, intercept: np.ndarray) -> dic
     autocovariances, mean = moments()
     sums = stationary_moments(np.array(autocovariances), mean.to_numpy(), HOURS)
     theta, multiplier = np.hstack([weights, phi]), np.linalg.inv(np.eye(len(phi)) - weights)
-    sigma2 = residual_squares(sums, theta, intercept) / sums.nobs
-    errors = Errors.independent(np.full(len(phi), sigma2))
+    sigma2 = residual_squares(sums, theta, intercept).trace() / sums.nobs
+    spread = len(phi) * (np.log(2 * np.pi * sigma2) + 1) / 2
     return {
         "links": int(np.count_nonzero(weights)),
         "radius": spectral_radius(weights, phi),
-        "nll_per_hour": negative_log_likelihood(sums, theta, intercept, errors) / HOURS,
+        "nll_per_hour": spread + np.linalg.slogdet(multiplier)[1],
         "residual_mse": sigma2,
         "one_step_mse": _one_step_mse(multiplier * phi[:, 0], multiplier.sum(axis=1) * intercept),
     }

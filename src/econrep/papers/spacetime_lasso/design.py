@@ -32,9 +32,9 @@ def authors_draw(n: int, periods: int, seed: int) -> Readings:
     legacy = np.random.RandomState(seed)
     x = legacy.standard_normal((n, periods + BURN_IN, len(BETA))).transpose(1, 0, 2)
     errors = legacy.standard_normal((n, periods + BURN_IN)).T
-    initial = legacy.standard_normal((1, n))
+    initial = legacy.standard_normal(n)
     multiplier = np.linalg.inv(np.eye(n) - true_weights(n))
-    y = propagate(multiplier, true_phi(n), initial, (x @ BETA + errors)[1:])
+    y = propagate(multiplier * true_phi(n).T, initial, (x @ BETA + errors)[1:] @ multiplier.T)
     return Readings.unbroken(y[-periods:], x[-periods:])
 
 

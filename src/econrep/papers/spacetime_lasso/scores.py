@@ -59,10 +59,8 @@ def _matched(store: Store) -> Iterator[Score]:
         same = (rows["T"] == periods) & rows["replication"].isin(map(int, theirs["seeds"].split()))
         ours, margin = shares(rows[same], 4).loc[group].mean(), _optimiser_margin(theirs["rmse"])
         for name in ("bias", "rmse", "mae"):
-            place, pair = (
-                (MATCHED, _row(periods, group), STATISTICS[name]),
-                (theirs[name], ours[name]),
-            )
+            place = MATCHED, _row(periods, group), STATISTICS[name]
+            pair = theirs[name], ours[name]
             yield Score(*place, *pair, 5, margin, _OPTIMISER_RULE, source="computed")
 
 
@@ -85,11 +83,8 @@ def _repeated(n: int, group: str, statistic: str) -> tuple[str, str] | None:
     """At n = 4 every entry is a link; a true 0 makes bias the MAE, and a true 1 relative MAE."""
     if group == "W_all" and (n == 4 or statistic == "rel_mae"):
         return "W_nonzero", statistic
-    return (
-        (group, "mae")
-        if (group, statistic) in {("W_zero", "bias"), ("sigma2", "rel_mae")}
-        else None
-    )
+    repeats_mae = (group, statistic) in {("W_zero", "bias"), ("sigma2", "rel_mae")}
+    return (group, "mae") if repeats_mae else None
 
 
 def _path_errors(store: Store) -> Iterator[Score]:

@@ -7,18 +7,16 @@ import pandas as pd
 
 from econrep.papers.spacetime_lasso import bavaria, design
 from econrep.replication.study import Job, Study
-from econrep.spacetime.problem import Constraint, Fit, Objective
+from econrep.spacetime import tuning
+from econrep.spacetime.moments import Moments
+from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty
 from econrep.spacetime.sample import Readings
 from econrep.spacetime.solver import solve
-from econrep.spacetime.tuning import (
-    adaptive_lasso,
-    cross_validate,
-    free_running_rmse,
-    published_cross_validation,
-)
 
 ESTIMATORS = ("maximum likelihood", "cross-validated Lasso", "adaptive Lasso")
-_PAPER, _STABLE = Constraint.named("paper"), Constraint.named("stable")
+_PAPER, STABLE = Constraint.named("paper"), Constraint.named("stable")
+# Cross-validation can skip this many of its heaviest penalties, and those that lose by this much.
+_SKIPPED, _HOPELESS = 4, 4.0
 _SHARED: dict[str, Any] = {
     "paper": "spacetime_lasso",
     "design": {
@@ -36,6 +34,21 @@ def maximum_likelihood(draw: Readings) -> Fit:
     return solve(Objective(draw.moments(), _PAPER))
 
 
+def validated_penalty(draw: Readings, moments: Moments) -> Penalty:
+    """What `tuning.cross_validate` chooses if its loss has one valley, without the far ends."""
+    grid = tuning.validation_grid(moments, STABLE)
+    blocks = [draw.moments(block) for block in np.array_split(draw.times, tuning.FOLDS)]
+    for tried in (grid[_SKIPPED:], grid):
+        losses, paths = [], [tuning.held_out_path(one, moments, STABLE, tried) for one in blocks]
+        for fits in zip(*paths, strict=True):
+            losses.append(sum(loss for loss, _ in fits))
+            if losses[-1] > min(losses) + _HOPELESS:
+                break
+        if losses[0] > min(losses) + _HOPELESS:
+            break
+    return Penalty(tried[np.argmin(losses)])
+
+
 def _estimates(fit: Fit, draw: Readings) -> pd.DataFrame:
     """A row for each parameter. Indices start at 1, and unused ones are 0."""
     n = len(fit.weights)
@@ -45,7 +58,7 @@ def _estimates(fit: Fit, draw: Readings) -> pd.DataFrame:
         ("phi", np.arange(1, n + 1), 0, fit.phi[:, 0]),
         ("w", rows + 1, columns + 1, fit.weights[rows, columns]),
         ("sigma2", 0, 0, [fit.sigma2]),
-        ("fit_rmse", 0, 0, [free_running_rmse(fit, draw.y, draw.x)]),
+        ("fit_rmse", 0, 0, [tuning.free_running_rmse(fit, draw.y, draw.x)]),
     ]
     parts = zip(*(np.broadcast_arrays(*block) for block in blocks), strict=True)
     names = ("parameter", "i", "j", "estimate")
@@ -63,7 +76,7 @@ def _monte_carlo(job: Job) -> pd.DataFrame:
 
 def _tuned_fit(job: Job) -> pd.DataFrame:
     draw = design.authors_draw(job.cell["n"], job.cell["T"], job.cell["draw"])
-    penalty = published_cross_validation(draw, _PAPER).penalty
+    penalty = tuning.published_cross_validation(draw, _PAPER).penalty
     fit = solve(Objective.penalised(draw.moments(), _PAPER, penalty))
     chosen = {
         "parameter": ["lambda_beta", "lambda_phi", "lambda_W"],
@@ -78,23 +91,17 @@ def _recovery(job: Job) -> pd.DataFrame:
     for replication in range(job.replications):
         draw = design.authors_draw(n, job.cell["T"], replication)
         moments = draw.moments()
-        plain = solve(Objective(moments, _STABLE))
-        penalty = cross_validate(draw, moments, _STABLE).penalty
-        lasso = solve(Objective.penalised(moments, _STABLE, penalty), plain.theta)
-        adaptive = adaptive_lasso(moments, _STABLE, plain)[0]
+        plain = solve(Objective(moments, STABLE))
+        penalty = validated_penalty(draw, moments)
+        lasso = solve(Objective.penalised(moments, STABLE, penalty), plain.theta)
+        adaptive = tuning.adaptive_lasso(moments, STABLE, plain)[0]
         for name, fit in zip(ESTIMATORS, (plain, lasso, adaptive), strict=True):
-            rows.append(
-                {
-                    "replication": replication,
-                    "estimator": name,
-                    "true_found": np.mean(fit.weights[truth > 0] > 0),
-                    "false_found": np.mean(fit.weights[off & (truth == 0)] > 0),
-                    "mae": np.abs(fit.weights - truth)[off].mean(),
-                    "sigma2": fit.sigma2,
-                    "penalty": penalty.weights if fit is lasso else np.nan,
-                }
-            )
-    return pd.DataFrame(rows)
+            found, error = fit.weights > 0, np.abs(fit.weights - truth)[off].mean()
+            shares = found[truth > 0].mean(), found[off & (truth == 0)].mean()
+            chosen = penalty.weights if fit is lasso else np.nan
+            rows.append((replication, name, *shares, error, fit.sigma2, chosen))
+    names = ["replication", "estimator", "true_found", "false_found", "mae", "sigma2", "penalty"]
+    return pd.DataFrame(rows, columns=names)
 
 
 def _bavaria(job: Job) -> pd.DataFrame:

@@ -7,19 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.spacetime.dynamics import propagate
-
 SLOPE = 1.0
 _BURN_IN, _GAP_LENGTH, _FIELD_RANGE, _PERSISTENCE, _SERIAL = 50, 5, 0.3, 0.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """A long table, the formula to fit to it, and the true W."""
+    """The outcome and the regressor by period and site, and the true W."""
 
-    data: pd.DataFrame
-    formula: str
+    y: np.ndarray
+    x: np.ndarray
     weights: np.ndarray
+    has_slope: bool
+
+    @property
+    def formula(self) -> str:
+        return "y ~ x + C(site)" if self.has_slope else "y ~ C(site)"
+
+    @property
+    def data(self) -> pd.DataFrame:
+        t, site = np.indices(self.y.shape).reshape(2, -1)
+        return pd.DataFrame({"t": t, "site": site, "y": self.y.ravel(), "x": self.x.ravel()})
 
 
 def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
@@ -44,9 +52,7 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
 
     x, errors = rng.standard_normal((2, length, n))
     if has("serial"):
-        for t in range(1, length):
-            x[t] += _PERSISTENCE * x[t - 1]
-            errors[t] += _SERIAL * errors[t - 1]
+        x, errors = _carried(_PERSISTENCE * np.eye(n), x), _carried(_SERIAL * np.eye(n), errors)
     if has("field"):
         errors = errors @ np.linalg.cholesky(np.exp(-distances / _FIELD_RANGE)).T
     if has("storms"):  # multivariate t with 4 degrees of freedom
@@ -57,21 +63,26 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
         errors *= rng.permutation(np.geomspace(0.5, 2, n))
     if has("factor"):
         shocks = np.sqrt(1 - _PERSISTENCE**2) * rng.standard_normal((length, 1))
-        factor = propagate(np.eye(1), np.full((1, 1), _PERSISTENCE), np.zeros((1, 1)), shocks)
+        factor = _carried(_PERSISTENCE * np.eye(1), shocks)
         errors += factor * rng.uniform(0.5, 1.5, n)
         x += factor * rng.uniform(0, 1, n) if has("shared") else 0
 
     y = levels + errors + (0 if has("no_x") else SLOPE * x)
     now, later = (np.zeros((n, n)), weights) if has("delayed") else (weights, np.zeros((n, n)))
-    multiplier, carried = np.linalg.inv(np.eye(n) - now), np.diag(phi[:, 0]) + later
-    for t in range(1, length):
-        y[t] = multiplier @ (carried @ y[t - 1] + y[t])
+    multiplier = np.linalg.inv(np.eye(n) - now)
+    y[1:] = y[1:] @ multiplier.T
+    y = _carried(multiplier @ (np.diag(phi[:, 0]) + later), y)
     if has("gaps"):
         y[_runs(settings["gaps"], y.shape, rng)] = np.nan
+    return Panel(y[_BURN_IN:], x[_BURN_IN:], weights, not has("no_x"))
 
-    keys = {"t": np.arange(periods).repeat(n), "site": np.tile(np.arange(n), periods)}
-    data = pd.DataFrame(keys | {"y": y[_BURN_IN:].ravel(), "x": x[_BURN_IN:].ravel()})
-    return Panel(data, "y ~ C(site)" if has("no_x") else "y ~ x + C(site)", weights)
+
+def _carried(transition: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Add to each row, in place, `transition` times the row before. Each pass doubles the reach."""
+    for reach in 2 ** np.arange(len(values).bit_length()):
+        values[reach:] += values[:-reach] @ transition.T
+        transition = transition @ transition
+    return values
 
 
 def _runs(share: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
