@@ -227,9 +227,9 @@ def test_independent_simulations_are_never_exact(card):
 def test_every_published_number_is_scored(card):
     card = card.query("status != 'unavailable'")
     sources = (
-        published.published_points,
-        published.published_estimates,
-        published.published_bootstrap,
+        published.points,
+        published.estimates,
+        published.bootstrap,
     )
     assert sorted(card["published"]) == sorted(pd.concat([load()["value"] for load in sources]))
     assert card.query("status == 'differs'")["cell"].to_list() == ["(2,1,1) | lower"]

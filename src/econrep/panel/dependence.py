@@ -17,8 +17,8 @@ from econrep.core.weights import aligned_weights
 from econrep.panel import correlations, residuals
 from econrep.panel.cd_null import Links, fills_gaps, simulate_cd
 from econrep.panel.fitting import CheckedFit
-from econrep.panel.grid import PanelSample, read_series, sample_fields
-from econrep.panel.result import PanelResult
+from econrep.panel.grid import read_series
+from econrep.panel.result import PanelResult, PanelSample, sample_fields
 from econrep.panel.simulation import both_tails
 
 _NAMES = {
@@ -273,10 +273,9 @@ def _test(method: str, sums: correlations.PairSums, bias: float) -> tuple[float,
 
     if method == "lm":
         return sums.scaled_squares, chdtrc(sums.count, max(sums.scaled_squares, 0.0))
-    scaled_lm = (sums.scaled_squares - sums.count) / np.sqrt(2 * sums.count)
-    statistic = {
-        "cd": sums.scaled_rho / np.sqrt(sums.count),
-        "scaled_lm": scaled_lm,
-        "bias_corrected_lm": scaled_lm - bias,
-    }[method]
+    if method == "cd":
+        statistic = sums.scaled_rho / np.sqrt(sums.count)
+    else:
+        statistic = (sums.scaled_squares - sums.count) / np.sqrt(2 * sums.count)
+        statistic -= bias if method == "bias_corrected_lm" else 0.0
     return statistic, 2 * ndtr(-abs(statistic))

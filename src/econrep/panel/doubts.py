@@ -116,11 +116,9 @@ def mention_shared_shocks(model: Model, fits: UnitFits, slopes: list[str]) -> No
             if products**2 > 3.5**2 * chance:
                 shared.append(term)
     if shared:
-        advice = (
-            "If the cause is a further factor, add other series that it moves to means=."
-            if model.averages
-            else "Use cce, which controls for common shocks."
-        )
+        advice = "Use cce, which controls for common shocks."
+        if model.averages:
+            advice = "If the cause is a further factor, add other series that it moves to means=."
         warn(
             f"Groups of units share shocks both to the residuals and to {first_few(shared)}, so "
             f"the slopes may be biased and the standard errors too small. {advice} A regressor "

@@ -13,18 +13,10 @@ from econrep.core.results import Result, Summary
 from econrep.core.times import Step
 from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
-from econrep.panel.grid import (
-    Faults,
-    PanelRegression,
-    PanelSample,
-    fit_usable_units,
-    labelled,
-    read_series,
-    sample_fields,
-    series_name,
-)
+from econrep.panel.grid import Faults, fit_usable_units, labelled, read_series, series_name
 from econrep.panel.least_squares import UnitFits, centred, fit_units, period_means
 from econrep.panel.residuals import mention_autocorrelation
+from econrep.panel.result import PanelRegression, PanelSample, sample_fields
 
 
 @dataclass(frozen=True, repr=False, eq=False)

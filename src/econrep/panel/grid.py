@@ -1,7 +1,6 @@
 """Between labelled rows and arrays with a row for each unit and a column for each period."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from econrep.core.checks import as_floats, check_size, from_polars
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.panel_index import PanelIndex, panel_index
-from econrep.core.results import RegressionResult
 from econrep.core.times import STEP_ADVICE, Step
 
 MAX_NUMBERS = 50_000_000
@@ -104,45 +102,3 @@ def fit_usable_units(
         f"At least {counted(minimum, 'usable unit')} must remain, and the data have "
         f"{kept.sum()}{cause}. {advice}"
     )
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class PanelSample:
-    """The fields with which a result describes its rows. `sample_fields` fills them."""
-
-    nobs: int
-    n_dropped: int
-    unit_nobs: pd.Series
-    _keys: PanelIndex
-
-    def _sample_facts(self) -> dict[str, Any]:
-        shortest, longest = int(self.unit_nobs.min()), int(self.unit_nobs.max())
-        return {
-            **self._keys.key_facts(),
-            "Units (N)": len(self.unit_nobs),
-            "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
-            "Observations": self.nobs,
-            "Rows dropped": self.n_dropped,
-        }
-
-
-def sample_fields(used: np.ndarray, units: pd.Index, keys: PanelIndex) -> dict[str, Any]:
-    rows, nobs = pd.Series(used.sum(axis=1), units), int(used.sum())
-    return {"nobs": nobs, "n_dropped": len(keys.unit) - nobs, "unit_nobs": rows, "_keys": keys}
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class PanelRegression(RegressionResult):
-    """The cross-product of any `_influence` is the covariance. Without it, that is diagonal."""
-
-    outcome: str
-    resid: pd.Series
-    df_resid: int
-    formula: Any = None
-    _influence: np.ndarray | None = None
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of `params`."""
-        root = self._influence
-        cov = np.diag(self.bse**2) if root is None else root.T @ root
-        return pd.DataFrame(cov, self.params.index, self.params.index)

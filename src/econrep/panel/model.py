@@ -64,15 +64,11 @@ class Model:
     def of_units(self, kept: np.ndarray) -> "Model":
         if kept.all():
             return self
-        return replace(
-            self,
-            variables=[values[kept] for values in self.variables],
-            complete=self.complete[kept],
-            averages=[
-                replace(one, values=one.values[kept], observed=one.observed[kept])
-                for one in self.averages
-            ],
-        )
+        averages = [
+            replace(a, values=a.values[kept], observed=a.observed[kept]) for a in self.averages
+        ]
+        variables = [values[kept] for values in self.variables]
+        return replace(self, variables=variables, complete=self.complete[kept], averages=averages)
 
     def with_series(self, series: Sequence[np.ndarray]) -> "Model":
         """The same regression on other data: the variables, then any other averaged series."""

@@ -33,9 +33,8 @@ def plot_unit_params(result: PanelResult, term: str, ax: "Axes | None" = None) -
     check_choice("term", term, list(result.params.index))
     ax = axes_or_new(ax)
     colour = VERMILION if result.estimator == "MG" else BLUE
-    ax.hist(
-        result.unit_params[term].dropna(), bins="sqrt", color=colour, alpha=0.6, edgecolor="white"
-    )
+    slopes = result.unit_params[term].dropna()
+    ax.hist(slopes, bins="sqrt", color=colour, alpha=0.6, edgecolor="white")
     ax.axvspan(*result.conf_int().loc[term], color=GREY, alpha=0.25, lw=0, label="95% interval")
     ax.axvline(result.params[term], color=BLACK, label=result.estimator)
     ax.set(xlabel=f"coefficient on {literal(term)}", ylabel="units")

@@ -11,9 +11,9 @@ from econrep.core.errors import counted, noting
 from econrep.core.panel_index import panel_index
 from econrep.core.times import Step
 from econrep.panel.fitting import CheckedFit, fit_specification
-from econrep.panel.grid import labelled, sample_fields
+from econrep.panel.grid import labelled
 from econrep.panel.residuals import MARK
-from econrep.panel.result import PanelResult
+from econrep.panel.result import PanelResult, sample_fields
 from econrep.panel.specification import TREND, FitOptions, Means, specify
 
 

@@ -1,7 +1,8 @@
-"""What `mean_group` and `cce` return, and the long run that a dynamic fit implies."""
+"""What all panel results share, what `mean_group` and `cce` return, and its long run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,10 @@ import pandas as pd
 from econrep.core.checks import check_choice
 from econrep.core.errors import InputError, counted, first_few, noting, warn
 from econrep.core.linalg import row_lengths
-from econrep.core.results import Summary
+from econrep.core.panel_index import PanelIndex
+from econrep.core.results import RegressionResult, Summary
 from econrep.panel.estimators import mean_and_influence
 from econrep.panel.fitting import CheckedFit
-from econrep.panel.grid import PanelRegression, PanelSample
 from econrep.panel.operators import periods_spanned
 
 Terms = str | Sequence[str]
@@ -21,6 +22,48 @@ _TITLES = {
     "CCEMG": "Common correlated effects, mean group",
     "CCEP": "Common correlated effects, pooled",
 }
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PanelSample:
+    """The fields with which a result describes its rows. `sample_fields` fills them."""
+
+    nobs: int
+    n_dropped: int
+    unit_nobs: pd.Series
+    _keys: PanelIndex
+
+    def _sample_facts(self) -> dict[str, Any]:
+        shortest, longest = int(self.unit_nobs.min()), int(self.unit_nobs.max())
+        return {
+            **self._keys.key_facts(),
+            "Units (N)": len(self.unit_nobs),
+            "Periods (T)": longest if shortest == longest else f"{shortest:,} to {longest:,}",
+            "Observations": self.nobs,
+            "Rows dropped": self.n_dropped,
+        }
+
+
+def sample_fields(used: np.ndarray, units: pd.Index, keys: PanelIndex) -> dict[str, Any]:
+    rows, nobs = pd.Series(used.sum(axis=1), units), int(used.sum())
+    return {"nobs": nobs, "n_dropped": len(keys.unit) - nobs, "unit_nobs": rows, "_keys": keys}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PanelRegression(RegressionResult):
+    """The cross-product of any `_influence` is the covariance. Without it, that is diagonal."""
+
+    outcome: str
+    resid: pd.Series
+    df_resid: int
+    formula: Any = None
+    _influence: np.ndarray | None = None
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params`."""
+        root = self._influence
+        cov = np.diag(self.bse**2) if root is None else root.T @ root
+        return pd.DataFrame(cov, self.params.index, self.params.index)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,15 +12,9 @@ from econrep.core.linalg import magnitude
 from econrep.core.results import Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
-from econrep.panel.grid import (
-    PanelRegression,
-    PanelSample,
-    labelled,
-    read_series,
-    sample_fields,
-    series_name,
-)
+from econrep.panel.grid import labelled, read_series, series_name
 from econrep.panel.residuals import mention_autocorrelation
+from econrep.panel.result import PanelRegression, PanelSample, sample_fields
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 

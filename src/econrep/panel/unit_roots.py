@@ -17,18 +17,11 @@ from econrep.panel.cadf import LEVELS, CadfCells
 from econrep.panel.cips_doubts import mention_false_rejections
 from econrep.panel.cips_null import simulate_after_fit, simulate_cips, simulate_many_units
 from econrep.panel.fitting import CheckedFit
-from econrep.panel.grid import (
-    Faults,
-    PanelSample,
-    fit_usable_units,
-    labelled,
-    read_series,
-    sample_fields,
-)
+from econrep.panel.grid import Faults, fit_usable_units, labelled, read_series
 from econrep.panel.least_squares import UnitFits
 from econrep.panel.operators import has_operator, rows_lost_to_gaps
 from econrep.panel.residuals import fitted_by
-from econrep.panel.result import PanelResult
+from econrep.panel.result import PanelResult, PanelSample, sample_fields
 from econrep.panel.simulation import lower_tail
 
 _TERMS = {"n": "none", "c": "intercept", "ct": "intercept and trend"}

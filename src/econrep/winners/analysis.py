@@ -1,6 +1,7 @@
 """From a contest to labelled results for the arms that were chosen, and warnings of ties."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,11 +58,8 @@ def analyse_top(contest: Contest, top: int, levels: Levels, unbiased: bool) -> S
     limits = ranked_limits(ranked, levels, unbiased)
     notes = (*review(ranked, limits, levels[1]), _ON_AVERAGE, *contest.notes)
     rule = f"the {'largest' if contest.sign > 0 else 'smallest'} {top:,}"
-    labels = contest.labels[contest.ranking[:top]]
-    table = _table(labels, limits, METHODS)
-    return SelectedResult(
-        selected=labels, rule=rule, notes=notes, _table=table, **contest_fields(contest, levels)
-    )
+    tabled = _tabled(contest.labels[contest.ranking[:top]], limits, METHODS)
+    return SelectedResult(rule=rule, notes=notes, **tabled, **contest_fields(contest, levels))
 
 
 def analyse_threshold(contest: Contest, threshold: np.ndarray, levels: Levels) -> SelectedResult:
@@ -86,18 +84,16 @@ def analyse_threshold(contest: Contest, threshold: np.ndarray, levels: Levels) -
     bar = f"{threshold[0]:g}" if np.ptp(threshold) == 0 else "their thresholds"
     rule = f"all {'above' if contest.sign > 0 else 'below'} {bar}"
     note = "Hybrid and projection intervals do not cover the arms that pass a threshold."
-    labels, notes = contest.labels[arms], (note, *contest.notes)
-    table = _table(labels, limits, ["conditional"])
-    return SelectedResult(
-        selected=labels, rule=rule, notes=notes, _table=table, **contest_fields(contest, levels)
-    )
+    tabled, notes = _tabled(contest.labels[arms], limits, ["conditional"]), (note, *contest.notes)
+    return SelectedResult(rule=rule, notes=notes, **tabled, **contest_fields(contest, levels))
 
 
-def _table(labels: pd.Index, limits: np.ndarray, methods: Sequence[str]) -> pd.DataFrame:
+def _tabled(labels: pd.Index, limits: np.ndarray, methods: Sequence[str]) -> dict[str, Any]:
     index = pd.MultiIndex.from_product([labels.to_flat_index(), methods], names=["arm", "method"])
     rows = limits[:, [METHODS.index(method) for method in methods]].reshape(-1, len(COLUMNS))
     promises = [PROMISES[method] for method in methods] * len(labels)
-    return pd.DataFrame(rows, index, COLUMNS).assign(promise=promises)
+    table = pd.DataFrame(rows, index, COLUMNS).assign(promise=promises)
+    return {"selected": labels, "_table": table}
 
 
 def review(ranked: Sequence[RankedArm], limits: np.ndarray, beta: float) -> list[str]:

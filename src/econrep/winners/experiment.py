@@ -100,13 +100,9 @@ def read_experiment(
             "or remove such arms."
         )
     check_scale(values[used], outcome, limit=1e140)
-    summary = summarise_arms(
-        labels,
-        codes,
-        values[used],
-        trials=None if trials is None else sizes[used],
-        clusters=None if cluster is None else clusters[used],
-    )
+    counts = None if trials is None else sizes[used]
+    grouping = None if cluster is None else clusters[used]
+    summary = summarise_arms(labels, codes, values[used], counts, grouping)
     if (scarce := np.flatnonzero(summary.units < 2)).size:
         raise InputError(
             f"Each arm needs at least two clusters of {cluster!r}, to tell the arm from its "

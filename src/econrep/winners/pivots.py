@@ -86,11 +86,11 @@ def _position(
     return t, np.minimum(below, under), np.minimum(above, over)
 
 
-def _quantile_root(
-    odds: np.ndarray, below: np.ndarray, above: np.ndarray, window: np.ndarray
-) -> np.ndarray:
-    low, high = _bracket(odds, below, above, window)
-    return increasing_roots(_excess_odds, low, high, odds, below, above, window)
+def _quantile_root(odds: np.ndarray, *limits: np.ndarray) -> np.ndarray:
+    def excess(u: np.ndarray, odds: np.ndarray, *limits: np.ndarray) -> np.ndarray:
+        return log_odds(*_position(u, *limits)) - odds
+
+    return increasing_roots(excess, *_bracket(odds, *limits), odds, *limits)
 
 
 def _bracket(
@@ -106,10 +106,6 @@ def _bound(odds: np.ndarray, distance: np.ndarray) -> np.ndarray:
     surprise = np.logaddexp(0, odds)
     step = np.minimum(distance, np.sqrt(2 * surprise))
     return np.arcsinh(surprise / step + step / 2) + 0.01
-
-
-def _excess_odds(u: np.ndarray, odds: np.ndarray, *limits: np.ndarray) -> np.ndarray:
-    return log_odds(*_position(u, *limits)) - odds
 
 
 def _imbalance(u: np.ndarray, size: np.ndarray, *limits: np.ndarray) -> np.ndarray:

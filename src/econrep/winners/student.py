@@ -52,12 +52,12 @@ def _crossings(odds: np.ndarray, windows: np.ndarray, arms: np.ndarray) -> np.nd
         for arm, own_windows in zip(arms, windows, strict=True)
     ]
     low, high = np.moveaxis(np.array(brackets), -1, 0)
-    given = np.broadcast_arrays(odds, *arms.T[..., None, None], windows[..., None])
     found = np.isfinite(low)
 
     def excess(t: np.ndarray, odds: np.ndarray, *arm: np.ndarray) -> np.ndarray:
         return _log_odds(t, *arm) - odds
 
+    given = np.broadcast_arrays(odds, *arms.T[..., None, None], windows[..., None])
     low[found] = increasing_roots(excess, low[found], high[found], *(v[found] for v in given))
     return low
 

@@ -7,15 +7,8 @@ from econrep import panel
 from econrep.panel.cadf import CadfCells
 from econrep.panel.least_squares import fit_units
 from econrep.panel.simulation import batch_size, in_batches, lower_tail
-from econrep.papers.house_prices.computations import (
-    ERROR_CORRECTION,
-    EXTENSIONS,
-    GAP,
-    LAGS,
-    Computation,
-    Housing,
-    three_fits,
-)
+from econrep.papers.house_prices import computations
+from econrep.papers.house_prices.computations import ERROR_CORRECTION, GAP, Housing, three_fits
 
 DRAWS = 1_999
 
@@ -45,12 +38,11 @@ def ratio_bootstrap(data: Housing) -> pd.DataFrame:
     """Table 11 against nulls that keep the correlation between the states' own shocks."""
     levels = data.series("u").unstack("year").to_numpy()
     schemes = {"resampling years": False, "flipping years": True}
-    return pd.DataFrame(
-        {
-            name: {f"q = {lags}": bootstrap_pvalue(levels, lags, flip, DRAWS) for lags in LAGS}
-            for name, flip in schemes.items()
-        }
-    )
+    rows = {
+        f"q = {q}": [bootstrap_pvalue(levels, q, flip, DRAWS) for flip in schemes.values()]
+        for q in computations.LAGS
+    }
+    return pd.DataFrame(rows, list(schemes)).T
 
 
 def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> float:
@@ -114,7 +106,7 @@ def readings(data: Housing) -> pd.DataFrame:
     current = panel.mean_group(ERROR_CORRECTION, states)
     resid = panel.defactor(states["u"], 1).resid
     rescaled = (resid / resid.groupby("state").transform(by) for by in ("var", "std"))
-    first = panel.mean_group(EXTENSIONS[1], states)
+    first = panel.mean_group(computations.EXTENSIONS[1], states)
     rows = {
         "income growth in Table 12, MG": (lagged.params["lag(diff(y))"], current.params["diff(y)"]),
         "psi in Table 16, m = 1": tuple(
@@ -147,7 +139,7 @@ def remarks(data: Housing) -> pd.DataFrame:
     return pd.Series(values).to_frame("value")
 
 
-RESULTS: dict[str, Computation] = {
+RESULTS: dict[str, computations.Computation] = {
     "adjustment": adjustment,
     "dependence": dependence_after_fits,
     "cointegration": cointegration,

@@ -36,9 +36,8 @@ def series(store: Store) -> "Figure":
 
 def regional_correlations(store: Store) -> "Figure":
     figure, axes = panels(2, 3.9, sharey=True)
-    for ax, number, title in zip(
-        axes, (2, 4), ("Income growth", "House price growth"), strict=True
-    ):
+    titles = {2: "Income growth", 4: "House price growth"}
+    for ax, (number, title) in zip(axes, titles.items(), strict=True):
         plot_correlations(tables.millo_table(number, store), ax).set_title(title)
         ax.set_aspect("auto")
     return figure
@@ -117,10 +116,6 @@ def verdicts(store: Store) -> "Figure":
         ax.margins(0.08)
     axes[-1, 1].set_xlabel("lags")
     axes[1, 0].set_ylabel("CIPS statistic")
-    figure.legend(
-        *axes[0, 0].get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=4,
-        columnspacing=1.2,
-    )
+    handles, _ = axes[0, 0].get_legend_handles_labels()
+    figure.legend(handles=handles, loc="outside upper center", ncols=4, columnspacing=1.2)
     return figure

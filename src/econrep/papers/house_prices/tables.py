@@ -49,6 +49,8 @@ def adjustment(store: Store) -> pd.DataFrame:
 def scores(store: Store) -> Iterator[Score]:
     ours = store.load(studies.TABLES).set_index(["table", "row", "column"])["value"].to_dict()
     for cell in published("millo").itertuples():
+        # Both of Millo's R functions give the same estimate.
+        twin = f"Table {cell.table}: psi (lagsarlm) | {cell.column}"
         yield Score(
             table=f"Table {cell.table}",
             row=cell.row,
@@ -58,10 +60,7 @@ def scores(store: Store) -> Iterator[Score]:
             decimals=cell.decimals,
             note=_NOTES[cell.legibility],
             source="paper",
-            # Both of Millo's R functions give the same estimate.
-            repeats=f"Table {cell.table}: psi (lagsarlm) | {cell.column}"
-            if cell.row == "psi (spreml)"
-            else "",
+            repeats=twin if cell.row == "psi (spreml)" else "",
             # Our own answer helped to read these, so they are no evidence for it.
             nuisance=cell.legibility == "garbled block",
         )

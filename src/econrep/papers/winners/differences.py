@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri
 
-from econrep.papers.winners.published import published_estimates, published_points
+from econrep.papers.winners import published
 from econrep.papers.winners.studies import ALPHA, ARM_COUNTS, BETA
 from econrep.winners import WinnerResult, infer_winner
 from econrep.winners.critical import independent_critical
@@ -50,7 +50,7 @@ def script_length_error(method: str, lead: float, arms: int) -> float:
 
 def script_spread(result: WinnerResult) -> pd.DataFrame:
     """Table 7's published and exact values, and the middle 95% of what the script would print."""
-    printed = published_estimates().query("table == 7").set_index(["method", "statistic"])["value"]
+    printed = published.estimates().query("table == 7").set_index(["method", "statistic"])["value"]
     exact = result.tidy()
     rows = {}
     for method in ("conditional", "hybrid"):
@@ -64,7 +64,7 @@ def script_spread(result: WinnerResult) -> pd.DataFrame:
 
 def clear_winner_lengths() -> pd.DataFrame:
     """Figure 2 at its right edge with two arms, where sampling error has all but gone."""
-    plotted = published_points().query("figure == 2 and arms == 2 and delta == 8")
+    plotted = published.points().query("figure == 2 and arms == 2 and delta == 8")
     lead = 8.0
     exact = infer_winner([lead, 0.0], np.eye(2), alpha=ALPHA, beta=BETA).tidy()[1:]
     table = plotted.set_index("method")["value"].loc[exact.index].to_frame("published")
@@ -75,7 +75,7 @@ def clear_winner_lengths() -> pd.DataFrame:
 
 def implied_levels(result: WinnerResult) -> pd.Series:
     """The levels at which the exact conditional equation gives Table 7's published row."""
-    row = published_estimates().query("table == 7 and method == 'conditional'")
+    row = published.estimates().query("table == 7 and method == 'conditional'")
     t = (result.arms["estimate"].max() - row["value"].to_numpy()) / result.std_error
     odds = log_odds(t, np.full(len(t), result.lead), np.full(len(t), np.inf))
     return pd.Series(expit(odds), row["statistic"].to_list())
@@ -87,7 +87,7 @@ def one_sided_length(arms: int) -> float:
 
 
 def projection_lengths() -> pd.DataFrame:
-    plotted = published_points().query("figure == 2 and method == 'projection'")
+    plotted = published.points().query("figure == 2 and method == 'projection'")
     table = pd.DataFrame(index=pd.Index(ARM_COUNTS, name="arms"))
     table["published"] = plotted.groupby("arms")["value"].median()
     table["absolute errors"] = 2 * independent_critical(np.array(ARM_COUNTS), [ALPHA])[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.plotting import GREY, PURPLE, VERMILION
-from econrep.papers.winners.published import published_bootstrap, published_points
+from econrep.papers.winners import published
 from econrep.papers.winners.studies import ALPHA, ARM_COUNTS, ESTIMATORS, GIVEN_WINNER, TOY
 from econrep.papers.winners.tables import charity_result, coverage_by_winner, in_words, pooled
 from econrep.replication.store import Store
@@ -36,7 +36,7 @@ def _curve(
     """Our line for (statistic, arms, method), and that figure's published points."""
     statistic, arms, method = key
     ax.plot(rows.loc[key, "value"], color=colour, label=label, linestyle=_DASHES.get(method, "-"))
-    points = published_points().set_index(["figure", "arms", "method"]).sort_index()
+    points = published.points().set_index(["figure", "arms", "method"]).sort_index()
     points = points.loc[number, arms, method]
     points = points[points["statistic"].str.startswith(statistic)]
     ax.plot(points["delta"], points["value"], color=colour, **PUBLISHED)
@@ -112,7 +112,7 @@ def charity_forest(store: Store) -> "Figure":
 
 def charity_coverage(store: Store) -> "Figure":
     """Table 6 as a picture."""
-    table, printed = coverage_by_winner(store), published_bootstrap().query("table == 6")
+    table, printed = coverage_by_winner(store), published.bootstrap().query("table == 6")
     printed = printed.pivot(index="arm", columns="method", values="value").reindex(table.index)
     figure, ax = panels(1, 3.4)
     places = np.arange(len(table))

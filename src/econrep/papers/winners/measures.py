@@ -26,7 +26,7 @@ def quantile(values: np.ndarray, level: float) -> Measure:
     return Measure(middle, (high - low) / 4 if np.isfinite([low, high]).all() else np.nan)
 
 
-def estimator_measures(errors: np.ndarray) -> dict[str, Measure]:
+def of_estimator(errors: np.ndarray) -> dict[str, Measure]:
     overshoot = share(errors > 0)
     return {
         "median_bias": quantile(errors, 0.5),

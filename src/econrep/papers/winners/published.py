@@ -7,16 +7,16 @@ from econrep.locations import DATA
 _FOLDER = DATA / "published" / "winners"
 
 
-def published_points() -> pd.DataFrame:
+def points() -> pd.DataFrame:
     """Figures 1 to 5, read from the drawings' coordinates to about 0.001."""
     return pd.read_csv(_FOLDER / "toy_figures.csv").rename(columns={"K": "arms"})
 
 
-def published_estimates() -> pd.DataFrame:
+def estimates() -> pd.DataFrame:
     """Tables 2 and 7."""
     return pd.read_csv(_FOLDER / "karlan_list_estimates.csv")
 
 
-def published_bootstrap() -> pd.DataFrame:
+def bootstrap() -> pd.DataFrame:
     """Tables 3 to 6."""
     return pd.read_csv(_FOLDER / "karlan_list_bootstrap.csv", keep_default_na=False)

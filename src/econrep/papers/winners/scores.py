@@ -7,21 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from econrep.papers.winners import published, tables
 from econrep.papers.winners.differences import one_sided_length, script_length_error, script_shifts
-from econrep.papers.winners.published import (
-    published_bootstrap,
-    published_estimates,
-    published_points,
-)
 from econrep.papers.winners.studies import ALPHA, DRAWS, GIVEN_WINNER, LENGTH_QUANTILES, TOY
-from econrep.papers.winners.tables import (
-    best_four,
-    bootstrap_measures,
-    charity_result,
-    in_words,
-    pooled,
-    winner_intervals,
-)
+from econrep.papers.winners.tables import in_words, pooled
 from econrep.replication.scorecard import Cause, Score, unavailable_table
 from econrep.replication.store import Store
 from econrep.winners import WinnerResult
@@ -42,8 +31,8 @@ _FLAT = ("conventional", "projection")
 
 def scores(store: Store) -> Iterator[Score]:
     yield from _figure_scores(store)
-    tables = [*_estimate_scores(store), *_bootstrap_scores(store)]
-    yield from sorted(tables, key=lambda score: score.table)
+    cells = [*_estimate_scores(store), *_bootstrap_scores(store)]
+    yield from sorted(cells, key=lambda score: score.table)
     for figure in ("Figure 6", "Figure 7"):
         yield unavailable_table(
             figure, "the data of the neighbourhood application were not obtained"
@@ -54,7 +43,7 @@ def scores(store: Store) -> Iterator[Score]:
 def _figure_scores(store: Store) -> Iterator[Score]:
     toy, given = pooled(store, TOY), pooled(store, GIVEN_WINNER)
     first_of_line: dict[tuple[str, int], str] = {}
-    for point in published_points().itertuples():
+    for point in published.points().itertuples():
         statistic = point.statistic.removesuffix("_given_arm1_wins")
         rows, draws = (given, _FIGURE_5_DRAWS) if point.figure == 5 else (toy, DRAWS)
         ours = rows.loc[statistic, point.arms, point.method, point.delta]
@@ -95,8 +84,9 @@ def _length_cause(point: Any, ours: float, lead: float, error: float) -> Cause |
 
 
 def _estimate_scores(store: Store) -> Iterator[Score]:
-    best, intervals, result = best_four(store), winner_intervals(store), charity_result(store)
-    for cell in published_estimates().itertuples():
+    best, intervals = tables.best_four(store), tables.winner_intervals(store)
+    result = tables.charity_result(store)
+    for cell in published.estimates().itertuples():
         name = cell.statistic.replace("standard_error", "std_error")
         method, column = cell.method.replace("_", ", "), in_words(cell.statistic)
         row, table = (cell.arm, best) if cell.table == 2 else (method, intervals)
@@ -124,8 +114,8 @@ def _estimate_cause(
 
 
 def _bootstrap_scores(store: Store) -> Iterator[Score]:
-    measures, in_table_2 = bootstrap_measures(store), set(published_estimates()["arm"])
-    for cell in published_bootstrap().itertuples():
+    measures, in_table_2 = tables.bootstrap_measures(store), set(published.estimates()["arm"])
+    for cell in published.bootstrap().itertuples():
         value, std_error = measures.loc[cell.statistic, cell.method, cell.arm]
         words, is_mean = in_words(cell.statistic), cell.statistic == "true_mean"
         if cell.table == 3:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from econrep import datasets
-from econrep.papers.winners.measures import covers, estimator_measures, lengths, quantile, share
+from econrep.papers.winners.measures import covers, lengths, of_estimator, quantile, share
 from econrep.replication.study import Job, Study
 from econrep.winners import infer_winner_batch
 from econrep.winners.contest import independent_arms
@@ -59,7 +59,7 @@ def _analyse(draws: np.ndarray, delta: float) -> pd.DataFrame:
         found = {"coverage": share(covers(lower, upper, truth))}
         found |= {name: quantile(length, level) for name, level in LENGTH_QUANTILES.items()}
         if method in ESTIMATORS:
-            found |= estimator_measures(estimate - truth)
+            found |= of_estimator(estimate - truth)
         for name, measure in found.items():
             lead = batch.lead[length == measure.value][0] if name in LENGTH_QUANTILES else np.nan
             pooled.append((-1, method, name, *measure, lead))

@@ -5,14 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from econrep.core.errors import listening
-from econrep.papers.winners.measures import (
-    Measure,
-    covers,
-    estimator_measures,
-    lengths,
-    quantile,
-    share,
-)
+from econrep.papers.winners.measures import Measure, covers, lengths, of_estimator, quantile, share
 from econrep.papers.winners.studies import ALPHA, ARMS, BETA, BOOTSTRAP, ESTIMATORS, LETTER
 from econrep.replication.store import Store
 from econrep.replication.study import Study
@@ -91,7 +84,7 @@ def bootstrap_measures(store: Store, form: str = "levels") -> pd.DataFrame:
         found["true_mean", "", arm] = Measure(truths[arm], 0.0)
     for method in ESTIMATORS:
         errors = np.maximum(draws[f"{method}_estimate"].to_numpy(float), floor) - truth
-        found |= {(name, method, ""): m for name, m in estimator_measures(errors).items()}
+        found |= {(name, method, ""): m for name, m in of_estimator(errors).items()}
     for method in METHODS:
         ends = draws[[f"{method}_lower", f"{method}_upper"]].to_numpy(float).T
         covered = covers(ends[0], ends[1], truth)
