@@ -38,6 +38,18 @@ METHODS = [Method("wary", wary), Method("plain", plain, rival=True)]
 STRESS = StressTest("toy", WORLDS, METHODS, samples, replications=2000)
 
 
+def test_a_world_in_doubt_runs_on_from_the_usual_replications():
+    usual = replace(STRESS, replications=20)
+    longer = replace(usual, worlds=[replace(WORLDS[0], multiple=3)])
+
+    def rows(stress, size):
+        return stress.study.run(stress.study.job(stress.study.cells[0], size, None))
+
+    assert rows(longer, 20).equals(rows(usual, 60))
+    assert rows(longer, 5).equals(rows(usual, 5))
+    assert longer.study.design[WORLDS[0].name] != usual.study.design[WORLDS[0].name]
+
+
 def stored(stress, folder):
     assert simulate([stress.study], Store(folder), partial(run_locally, jobs=1)) == []
     return Store(folder).load(stress.study)

@@ -1,7 +1,7 @@
 """Stress tests: a method's public call, beside its rivals, in the worlds that its users bring."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -41,6 +41,8 @@ class World:
         Why no data could reveal the failure, if so. Silent misses are then shown, and not limited.
     methods : collection of str
         The methods that apply; all of them if it is empty.
+    multiple : int
+        Times the usual replications that a full run draws, where they leave a rule in doubt.
     """
 
     name: str
@@ -48,6 +50,7 @@ class World:
     assumed: bool = False
     undetectable: str = ""
     methods: Collection[str] = ()
+    multiple: int = 1
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class StressTest:
     def study(self) -> Study:
         design = {
             world.name: {**world.settings, "methods": [m.name for m in self._methods_in(world)]}
+            | ({"multiple": world.multiple} if world.multiple > 1 else {})
             for world in self.worlds
         }
         cells = [{"world": world.name} for world in self.worlds]
@@ -123,6 +127,8 @@ class StressTest:
 
     def _run(self, job: Job) -> pd.DataFrame:
         (world,) = (world for world in self.worlds if world.name == job.cell["world"])
+        if job.replications >= self.replications:  # a trial run stays small
+            job = replace(job, replications=world.multiple * job.replications)
         samples = zip(range(job.replications), self.samples(world, job), strict=True)
         return pd.DataFrame(
             {"replication": replication, "method": method.name, **_observe(method, sample)}

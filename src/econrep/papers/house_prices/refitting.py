@@ -1,4 +1,4 @@
-"""Fitting one formula to many simulated panels. Reading the formula is most of a call's time."""
+"""Fitting one formula to many simulated panels. The formula and the keys are read only once."""
 
 from collections.abc import Sequence
 from dataclasses import replace

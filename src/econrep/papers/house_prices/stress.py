@@ -1,13 +1,12 @@
 """The stress test: slopes, both tests after a fit, and dynamic models. The worlds are ours."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from econrep.core.errors import listening
 from econrep.panel.cips_null import simulate_cips
@@ -246,7 +245,7 @@ WORLDS = [
     ),
     _world("dynamic, T = 30", _DYNAMIC, {"kind": "dynamic", "periods": 30}),
     # The jackknife misses in about 7% of runs here, which 400 cannot tell from the limit of 8%.
-    _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100, "multiple": 4}),
+    _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100}, multiple=4),
     _world("unrelated walks", _CIPS, _WALKS, assumed=True),
     _world("walks, autocorrelated", _CIPS, _WALKS | _AR),
     _world("walks, gaps", _CIPS, _WALKS | {"gaps": True}, assumed=True),
@@ -256,16 +255,4 @@ WORLDS = [
     _world("walks, three factors", _CIPS, _WALKS | {"factors": 3}),
     _world("cointegrated", _CIPS, {"kind": "cointegrated"}),
 ]
-
-
-class _UnevenStressTest(StressTest):
-    """A world may ask for a `multiple` of the usual replications."""
-
-    def _run(self, job: Job) -> pd.DataFrame:
-        if job.replications >= self.replications:  # a trial run stays small
-            multiple = self.study.design[job.cell["world"]].get("multiple", 1)
-            job = replace(job, replications=multiple * job.replications)
-        return super()._run(job)
-
-
-STRESS = _UnevenStressTest("house_prices", WORLDS, METHODS, samples)
+STRESS = StressTest("house_prices", WORLDS, METHODS, samples)

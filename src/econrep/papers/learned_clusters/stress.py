@@ -1,7 +1,7 @@
 """The stress test: placebo regressions, run through `learned_clusters` and its rivals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -149,9 +149,11 @@ WORLDS = [
         undetectable="an omitted cause of both variables looks exactly like an effect",
     ),
 ]
+# In these, the first 400 runs put a test's silent misses within a standard error of the limit.
+_IN_DOUBT = ("the paper's design", "real y, broad d", "simulated y, local d", "noisy errors")
 STRESS = StressTest(
     PAPER_ID,
-    WORLDS,
+    [replace(world, multiple=2) if world.name in _IN_DOUBT else world for world in WORLDS],
     [
         *(Method(f"learned {name}", partial(_learned, name)) for name in ("IM", "CCE", "CRS")),
         Method("robust errors", _robust, rival=True),
@@ -159,8 +161,6 @@ STRESS = StressTest(
         Method("C-SCPC", _conditional_scpc, rival=True),
     ],
     _samples,
-    # With 400, chance alone moves a size by two points, which is most of the way to the limit.
-    replications=800,
-    # The likelihood's search stops a little apart on different processors.
+    # Rounding can move the likelihood's search by a node, or a simulated draw over a limit.
     options={"inputs": afghan_map, "rtol": 0.02},
 )
