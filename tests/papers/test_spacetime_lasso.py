@@ -11,6 +11,7 @@ from econrep.papers.spacetime_lasso.slsqp import slsqp
 from econrep.papers.spacetime_lasso.worlds import draw as draw_panel
 from econrep.replication.store import Store
 from econrep.spacetime import Penalty, fit_moments, spacetime_lasso
+from econrep.spacetime.tuning import cross_validate
 from econrep.stored import stress_table
 
 
@@ -60,6 +61,13 @@ def test_the_authors_optimiser_reaches_our_objective_on_a_small_draw():
 def test_adaptive_lasso_recovers_the_links():
     row = tables.recovery(Store()).loc[25, 1000, "adaptive Lasso"]
     assert row["true links found (%)"] >= 99 and row["false links found (%)"] <= 1
+
+
+@pytest.mark.parametrize(("n", "periods"), [(9, 50), (9, 1000), (25, 50), (25, 200)])
+def test_skipping_hopeless_penalties_leaves_the_validated_one(n, periods):
+    draw = design.authors_draw(n, periods, 99)
+    whole = cross_validate(draw, draw.moments(), studies.STABLE)
+    assert studies.validated_penalty(draw, draw.moments()) == whole.penalty
 
 
 def test_summaries_follow_the_authors_recipe():

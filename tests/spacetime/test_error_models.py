@@ -8,6 +8,8 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from econrep.papers.spacetime_lasso.worlds import draw
 from econrep.spacetime import Penalty, simulate_panel
+from econrep.spacetime.covariance import Errors
+from econrep.spacetime.kernel import fit_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
 N, PERIODS = 4, 2400
@@ -107,6 +109,22 @@ def test_rescaling_one_site_changes_no_link(fit_to, seed, factor):
     assert one.n_links > 3 and one.factors == other.factors
     np.testing.assert_array_equal(one.weights > 0, other.weights > 0)
     np.testing.assert_allclose(other.weights / units[:, None] * units, one.weights, atol=1e-4)
+
+
+@pytest.mark.parametrize(("n", "factors"), [(5, 1), (16, 3), (40, 3), (6, 6), (12, 12)])
+def test_a_step_of_factor_analysis_takes_the_leading_eigenvectors(n, factors):
+    """Small problems find them by squaring, and large ones by LAPACK. n factors are a free Ω."""
+    covariance, free = np.cov(np.random.default_rng(n).normal(size=(n, 100))), factors == n
+    shares = np.full(0 if free else n, 0.5)
+    errors = Errors(np.empty(n), np.empty((n, factors)), np.empty((n, n)), shares)
+    log_det = fit_errors(covariance, 1, False, errors)[0]
+    spreads = np.sqrt(covariance.diagonal() / 2)
+    values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    values[: n - factors] = 1
+    expected = covariance if free else vectors * values @ vectors.T * np.outer(spreads, spreads)
+    np.testing.assert_allclose(errors.covariance, expected, atol=1e-11)
+    np.testing.assert_allclose(errors.precision, np.linalg.inv(expected), atol=1e-11)
+    assert log_det == pytest.approx(np.linalg.slogdet(expected)[1])
 
 
 def test_a_loud_sender_is_not_reversed(fit_to):

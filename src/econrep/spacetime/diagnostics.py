@@ -80,10 +80,11 @@ def _of_the_search(solution: Solution, plan: Plan, sites: pd.Index) -> Iterator[
             "larger penalty, fewer factors, or sites with fewer gaps."
         )
     if (radius := solution.system.radius) >= 1:
-        remedy = "Use constraint='stable', or d" if problem.constraint.name == "paper" else "D"
+        papers = problem.constraint.name == "paper"
+        remedy = "Use constraint='stable', or difference" if papers else "Difference"
         yield (
             f"The fit is explosive: its spectral radius is {radius:.3f}, so its forecasts "
-            f"diverge. {remedy}ifference the outcome."
+            f"diverge. {remedy} the outcome."
         )
     if (capped := problem.at_cap(fit.theta)).any():
         remedy = "The default of spacetime_lasso has no cap unless it needs one."

@@ -53,7 +53,7 @@ def descend(
     """Sweep and assess `fit` once for each row of `trail`, which receives its theta and shares.
 
     A `draft` is made feasible and assessed before any sweep. A sweep may `hold` the regressors'
-    coefficients. Returns the rows used, the first certificate, and the figures of the last `Fit`.
+    coefficients. Returns the rows used, the first certificate, and the last `Fit`'s numbers.
     """
     theta, precision, shares = fit.theta, fit.errors.precision, fit.errors.shares
     cost, units, cap, capped, penalty = terms
@@ -94,7 +94,7 @@ def descend(
 
 @_bare_entry
 def eliminate(rows: Array, width: int) -> None:
-    """Gram-Schmidt on the first `width` columns, which the other columns follow."""
+    """Make the rows orthogonal in their first `width` entries by Gram-Schmidt. The rest follow."""
     least = 1e-20 * _dot(rows[0, :width], rows[0, :width])
     for a in range(len(rows) - 1):
         square = _dot(rows[a, :width], rows[a, :width])
