@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer
@@ -189,7 +190,7 @@ def fit_sample(
             raise InputError("With period effects, leave out variances='site' and factors.")
         plan = replace(plan, equal=True, factors=0)
 
-    has_gaps = layout.missing == "em" and sample.has_gaps
+    has_gaps = layout.missing == "em" and any(np.isnan(part).any() for part in sample.rows().parts)
     as_in_paper = plan.equal and not plan.factors and not has_gaps
     levels = None if as_in_paper or plan.given.regressors else Levels.find(sample.x[sample.times])
     reduced = replace(sample, x=sample.x[:, :, ~levels.columns]) if levels else sample

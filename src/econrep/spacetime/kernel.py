@@ -1,7 +1,8 @@
 """The solver's inner loop, compiled by Numba: sweep the rows by (5.6), then refit β and Ω.
 
 It is one file because Numba's cache notices a change only in the caller's. It works in place and by
-scalar loops, as each array expression would lengthen the first compilation.
+scalar loops, as each array expression would lengthen the first compilation. The cache names the
+tuples' classes, so delete `__pycache__` after renaming one.
 """
 
 import math
@@ -13,7 +14,7 @@ from numba import njit
 from econrep.core.compiled import compiled
 from econrep.core.errors import InputError
 from econrep.spacetime.covariance import Errors
-from econrep.spacetime.moments import Moments, Whitened
+from econrep.spacetime.moments import Moments, Room, Whitened
 from econrep.spacetime.problem import Fit, Terms
 
 Array = np.ndarray
@@ -42,25 +43,23 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _OPTIONS |= {"fastmath": {"contract", "reassoc"}}
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _BARE: dict[str, Any] = {"_nrt": False}
-_entry, _bare_entry = compiled(**_OPTIONS), compiled(**_OPTIONS, **_BARE)
+_entry, _bare_entry = compiled(_nrt=True, **_OPTIONS), compiled(**_OPTIONS, **_BARE)
 _helper, _inlined = njit(**_INTERNAL, **_BARE), njit(inline="always")
 
 
-@_entry
-def descend(
-    sums: Moments, terms: Terms, fit: Fit, trail: Array, tolerance: float, draft: bool, hold: bool
-) -> tuple[Any, ...]:
+@_bare_entry
+def descend(sums: Moments, room: Room, terms: Terms, fit: Fit, trail: Array, how: Any) -> Any:
     """Sweep and assess `fit` once for each row of `trail`, which receives its theta and shares.
 
     A `draft` is made feasible and assessed before any sweep. A sweep may `hold` the regressors'
     coefficients. Returns the rows used, the first certificate, and the last `Fit`'s numbers.
     """
     theta, precision, shares = fit.theta, fit.errors.precision, fit.errors.shares
-    cost, units, cap, capped, penalty = terms
-    (n, size), m, contrasts = theta.shape, sums.periods, np.empty(theta.shape)
+    (cost, units, cap, capped, penalty), (tolerance, draft, hold) = terms, how
+    (n, size), m, contrasts = theta.shape, sums.periods, room.contrasts
     for step in range(len(trail)):
         if step or not draft:
-            _sweep(sums, terms, fit, hold)
+            _sweep(sums, room, terms, fit, hold)
         for i in range(n):
             if draft and not step:
                 _make_feasible(theta[i], cost[i], cap, capped)
@@ -68,9 +67,9 @@ def descend(
                 contrasts[i, j] = (i == j) - theta[i, j]
                 trail[step, i * size + j] = theta[i, j] / units[i, j]
         if sums.equal and not sums.factors:
-            log_det, squares, certificate = _least_squares(sums, penalty, fit, contrasts)
+            log_det, squares, certificate = _least_squares(sums, room, penalty, fit)
         else:
-            log_det, squares, certificate = _generalised(sums, penalty, fit, contrasts)
+            log_det, squares, certificate = _generalised(sums, room, penalty, fit)
         for i in range(len(shares)):
             trail[step, n * size + i] = shares[i]
         log_scale = (n * math.log(2 * math.pi) + log_det) / 2 - _invert(contrasts, fit.multiplier)
@@ -130,12 +129,11 @@ def _gap(
 
 
 @_inlined
-def _sweep(sums: Moments, terms: Terms, fit: Fit, hold: bool) -> None:
+def _sweep(sums: Moments, room: Room, terms: Terms, fit: Fit, hold: bool) -> None:
     """Minimise (5.6) over each row in turn."""
     (n, size), precision = fit.theta.shape, fit.errors.precision
-    gram, factor, work = np.empty((size, size)), np.empty((size, size)), np.empty((7, size))
+    gram, work, moving = room.gram, room.work, 0 if hold else len(fit.gamma)
     linear, slope, change, others = work[_LINEAR], work[_SLOPE], work[_CHANGE], work[_STEP, :n]
-    face, moving = np.empty(size, np.intp), 0 if hold else len(fit.gamma)
     for i in range(n):
         _put(gram[i, :n], 1.0, sums.yy[i])
     for i in range(n):
@@ -151,7 +149,7 @@ def _sweep(sums: Moments, terms: Terms, fit: Fit, hold: bool) -> None:
             _add_own(linear, -variance, others, fit.echoes, i)
         beside = fit.gamma, fit.white.xz[i], 1 / fit.white.weights[i], moving
         limits = sums.periods * variance, gram[i, i], terms.cap, terms.capped
-        ratio = _solve_row(fit.theta[i], gram, work, factor, face, beside, limits)
+        ratio = _solve_row(fit.theta[i], gram, work, room.factor, room.face, beside, limits)
         _pass_on(work, ratio, i, fit.multiplier, fit.echoes[i], sums.joint)
 
 
@@ -323,10 +321,10 @@ def _pass_on(work: Array, ratio: float, i: int, inverse: Array, echo: Array, joi
 
 
 @_inlined
-def _least_squares(sums: Moments, penalty: float, fit: Fit, contrasts: Array) -> tuple[float, ...]:
+def _least_squares(sums: Moments, room: Room, penalty: float, fit: Fit) -> tuple[float, ...]:
     """Refit β and σ² in (5.4). Returns log det Ω, the weighted RSS, and how unsettled they are."""
-    n, white, errors, gamma = len(contrasts), fit.white, fit.errors, fit.gamma
-    cross, products = np.empty((n, n)), np.empty(contrasts.shape)
+    n, white, errors, gamma = len(fit.theta), fit.white, fit.errors, fit.gamma
+    contrasts, cross, products = room[:3]
     residual_sums(cross, products, fit.echoes, contrasts, gamma[:0], sums)
     _project(gamma, white.xz, contrasts)
     nobs, rss, total = n * sums.periods, -_dot(gamma, gamma), 0.0
@@ -345,11 +343,10 @@ def _least_squares(sums: Moments, penalty: float, fit: Fit, contrasts: Array) ->
 
 
 @_inlined
-def _generalised(sums: Moments, penalty: float, fit: Fit, contrasts: Array) -> tuple[float, ...]:
+def _generalised(sums: Moments, room: Room, penalty: float, fit: Fit) -> tuple[float, ...]:
     """Like `_least_squares` for (5.7): β for the last Ω, and then Ω for that β."""
-    (n, size), m, white, precision = contrasts.shape, sums.periods, fit.white, fit.errors.precision
-    cross, products = np.empty((n, n)), np.empty((n, len(sums.joint) if sums.factors else size))
-    beta, gamma, next_beta = fit.beta, fit.gamma, np.empty(len(fit.beta))
+    n, m, white, precision = len(fit.theta), sums.periods, fit.white, fit.errors.precision
+    (contrasts, cross, products, next_beta), beta, gamma = room[:4], fit.beta, fit.gamma
     _project(gamma, white.xz, contrasts)
     _shrink(beta, gamma, penalty, white[:3])
     residual_sums(cross, products, fit.echoes, contrasts, beta, sums)
@@ -513,6 +510,10 @@ def whiten(precision: Array, sums: Moments, white: Whitened) -> None:
     """Fill a `Whitened`, for generalised least squares with this `precision`."""
     (xz, site_xx, joint), (whitener, root, xx, white_xz, weights) = sums[3:6], white
     n, k, size = xz.shape
+    for i in range(n):
+        weights[i] = precision[i, i]
+    if not k:
+        return
     weighted, both, norms = np.empty((n, k, size)), np.empty((n, size + k)), np.empty(k)
     for a in range(k):
         first = (size - n + 1 + a) * n
@@ -520,9 +521,9 @@ def whiten(precision: Array, sums: Moments, white: Whitened) -> None:
         xx[a] = 0.0
         for i in range(n):
             for j in range(size):
-                weighted[i, a, j] = both[i, j] if len(joint) else precision[i, i] * xz[i, a, j]
+                weighted[i, a, j] = both[i, j] if len(joint) else weights[i] * xz[i, a, j]
             for b in range(k if len(joint) or i < len(site_xx) else 0):
-                xx[a, b] += both[i, size + b] if len(joint) else precision[i, i] * site_xx[i, a, b]
+                xx[a, b] += both[i, size + b] if len(joint) else weights[i] * site_xx[i, a, b]
         norms[a] = math.sqrt(xx[a, a]) if xx[a, a] > 0 else 1.0
         for b in range(a + 1):
             root[a, b] = root[b, a] = xx[a, b] / (norms[a] * norms[b])
@@ -533,9 +534,7 @@ def whiten(precision: Array, sums: Moments, white: Whitened) -> None:
             whitener[a, b] = vectors[b, a] / length / norms[b] if length else 0.0
             root[a, b] = vectors[b, a] * length * norms[b]
     for i in range(n):
-        weights[i] = precision[i, i]
-        if k:
-            np.dot(whitener, weighted[i], white_xz[i])
+        np.dot(whitener, weighted[i], white_xz[i])
 
 
 @_helper

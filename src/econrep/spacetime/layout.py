@@ -60,7 +60,11 @@ def read_panel(
     frame = as_frame(data)
     index = panel_index(frame, entity, time, step)
     check_sites(len(index.units))
-    _check_coverage(index)
+    if (cells := len(index.units) * len(index.periods)) > 10 * len(frame):
+        raise InputError(
+            f"The data has rows for only {len(frame):,} of its {cells:,} pairs of site and "
+            "period. The sites must be observed at the same times; round the times to one grid."
+        )
     design = build_design(formula, frame)
     check_sums(len(index.units), lags, len(design.terms))
     y = known_columns(design.left, frame)[:, 0] if design.n_dropped else design.y
@@ -175,12 +179,3 @@ def _without_unused_levels(
         return None
     narrow = build_design(formula, frame.iloc[rows])
     return None if narrow.terms == design.terms else narrow
-
-
-def _check_coverage(index: PanelIndex) -> None:
-    cells = len(index.units) * len(index.periods)
-    if cells > 10 * len(index.unit):
-        raise InputError(
-            f"The data has rows for only {len(index.unit):,} of its {cells:,} pairs of site and "
-            "period. The sites must be observed at the same times; round the times to one grid."
-        )

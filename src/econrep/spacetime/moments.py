@@ -1,6 +1,7 @@
 """The sums of products that the likelihood depends on. Past this point nothing grows with T."""
 
 import operator
+from collections import namedtuple
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,10 @@ class Whitened(NamedTuple):
     xx: np.ndarray
     xz: np.ndarray
     weights: np.ndarray
+
+
+Room = namedtuple("Room", "contrasts cross products beta gram factor work face")
+"""Scratch space for the kernel, which is quicker if it allocates none."""
 
 
 class _Sums(NamedTuple):
@@ -102,6 +107,12 @@ class Moments(_Sums):
         """For each entry of [W, phi], the receiver's size over the sender's."""
         sizes = np.sqrt(self.yy.diagonal())
         return np.hstack([sizes[:, None] / sizes, np.ones(self.lz.shape[:2])])
+
+    @cached_property
+    def room(self) -> Room:
+        n, k, size = self.xz.shape
+        shapes = (n, size), (n, n), (n, len(self.joint) or size), k, (size, size), (size, size)
+        return Room._make([*map(np.zeros, shapes), np.zeros((7, size)), np.zeros(size, np.intp)])
 
     def gram(self, site: int, combinations: np.ndarray) -> np.ndarray:
         """The products of some combinations of one site's z, given as columns."""

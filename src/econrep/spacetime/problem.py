@@ -166,7 +166,7 @@ def residual_squares(moments: Moments, theta: np.ndarray, beta: np.ndarray) -> n
     """The residuals' products, (n, n), as far as the model of the errors needs them."""
     from econrep.spacetime.kernel import residual_sums
 
-    n = len(theta)
-    cross, scratch = np.empty((n, n)), np.empty((2, n, len(moments.joint) or theta.shape[1]))
-    residual_sums(cross, *scratch, np.eye(*theta.shape) - theta, np.array(beta), moments)
+    cross, products = np.empty(moments.yy.shape), moments.room.products
+    contrasts = np.eye(*theta.shape) - theta
+    residual_sums(cross, products, np.empty_like(products), contrasts, np.array(beta), moments)
     return cross

@@ -48,10 +48,8 @@ class FittedData:
         return pd.Series(values[periods, sites], pd.MultiIndex.from_arrays(keys), name=name)
 
     def resid(self, solution: Solution) -> pd.Series | None:
-        if solution.data is None:
-            return None
-        fit = solution.fit
-        return self.by_cell(solution.data.net.residuals(fit.theta, fit.beta), "resid")
+        data, fit = solution.data, solution.fit
+        return self.by_cell(data.net.residuals(fit.theta, fit.beta), "resid") if data else None
 
 
 def coefficient_count(solution: Solution) -> int:

@@ -67,10 +67,6 @@ class Readings:
     def unbroken(cls, y: np.ndarray, x: np.ndarray, lags: int = 1) -> "Readings":
         return cls(y, x, lags, np.arange(lags, len(y)))
 
-    @property
-    def has_gaps(self) -> bool:
-        return any(np.isnan(part).any() for part in self.rows().parts)
-
     def rows(self, times: np.ndarray | None = None) -> Rows:
         times = self.times if times is None else times
         past = self.y[times[:, None] - np.arange(1, self.lags + 1)].transpose(0, 2, 1)

@@ -104,8 +104,8 @@ def _descend(
     from econrep.spacetime.kernel import descend
 
     trail = np.empty((steps, fit.theta.size + len(fit.errors.shares)))
-    options = tolerance, draft, hold or problem.beta_penalty > 0
-    used, first, figures = descend(problem.moments, problem.terms, fit, trail, *options)
+    moments, how = problem.moments, (tolerance, draft, hold or problem.beta_penalty > 0)
+    used, first, figures = descend(moments, moments.room, problem.terms, fit, trail, how)
     return Fit(*fit[:8], *figures), trail[:used], first
 
 
