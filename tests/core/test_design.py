@@ -123,21 +123,9 @@ def test_an_undefined_term_in_new_rows_is_named(data):
         new_columns(design.right, data.assign(x=0.0))
 
 
-def test_plain_columns_give_what_evaluating_them_would(data):
-    data.loc[103, "x"] = np.nan
-    plain, evaluated = (build_design(f"y ~ count + {x}", data) for x in ("x", "I(x)"))
-    assert plain.terms == ["Intercept", "count", "x"]
-    np.testing.assert_array_equal(plain.x, evaluated.x)
-    np.testing.assert_array_equal(plain.rows, evaluated.rows)
-    np.testing.assert_array_equal(new_columns(plain.right, data.tail(2)), plain.x[-2:])
+def test_text_in_place_of_a_fits_numbers_is_refused(data):
     with pytest.raises(ValueError, match="'x' held numbers in the fit"):
-        new_columns(plain.right, data.assign(x=data["group"]))
-
-
-def test_a_column_of_ones_may_stand_for_the_constant(data):
-    design = build_design("y ~ Intercept + x", data.assign(Intercept=1.0))
-    assert design.terms == ["Intercept", "x"]
-    assert design.right.sources == [{"Intercept"}, {"x"}]
+        new_columns(build_design("y ~ x", data).right, data.assign(x=data["group"]))
 
 
 def test_one_formula_is_read_afresh_against_each_table(data):

@@ -10,9 +10,10 @@ import pandas as pd
 
 from econrep.core.checks import as_floats, as_frame, check_finite, require_columns
 from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.core.formula import INTERCEPT, Formula, Functions, Side, Table, complete_rows
+from econrep.core.formula import Formula, Functions, Side, Table, complete_rows
 from econrep.core.linalg import residualise
 
+INTERCEPT = "Intercept"
 _COLLINEAR = 1e-10
 # A text column with this many distinct numbers in it is a damaged numeric one, not categories.
 _MANY_NUMBERS = 10
@@ -101,6 +102,8 @@ def new_columns(side: Side, data: pd.DataFrame) -> np.ndarray:
         if table[name].hasnans:
             rows = frame.index[table[name].isna().to_numpy()]
             raise InputError(f"{name!r} is missing in rows {first_few(rows)} of the new data.")
+        if name in side.factors and name not in side.categories and table[name].dtype == "category":
+            raise InputError(f"{name!r} held numbers in the fit, but not in the new data.")
     for factor, levels in side.categories.items():
         name = factor.removeprefix("C(").removesuffix(")").strip("`")
         if name in table and (unseen := [v for v in table[name].unique() if v not in levels]):

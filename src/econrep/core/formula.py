@@ -21,7 +21,6 @@ from econrep.core.errors import InputError, first_few, user_frame, warn
 Functions = Mapping[str, Callable[..., Any]]
 # Columns indexed by position. Building a DataFrame of them costs more than a small regression.
 Table = dict[str, pd.Series]
-INTERCEPT = "Intercept"
 # Marks each called name, so that a column or a constant may share its name with a function.
 _CALL = "_function_"
 _ALIAS = re.compile(r"_column_([0-9a-f]+)_")
@@ -45,7 +44,7 @@ class Side:
     sources: list[set[str]]
     categories: dict[str, list[Any]]
     scope: dict[str, Any]
-    _spec: Any  # formulaic's, or None if each term is the constant or a column of numbers
+    _spec: Any
 
     @property
     def variables(self) -> list[str]:
@@ -53,8 +52,6 @@ class Side:
 
     def evaluate(self, table: Table, labels: pd.Index) -> np.ndarray:
         """NaN in the rows where a term is undefined, as 0/0 is."""
-        if self._spec is None:
-            return _side_by_side(self.sources, table, len(labels))
         rows = pd.RangeIndex(len(labels))
         with _failures_named(_as_written):
             matrix = _matrices(self._spec, table, rows, _context(labels, self.scope))
@@ -106,34 +103,26 @@ class Formula:
 
     def evaluate(self, table: Table, kept: np.ndarray) -> tuple[np.ndarray, list[tuple[Any, Side]]]:
         """Return those of the `kept` rows where every term is defined, and both sides for them."""
-        rows = np.flatnonzero(kept)
-        if all(_is_plain(term, table) for side in self._parsed for term in side):
-            sides = [self._side(terms) for terms in self._parsed]
-            return rows, [(_side_by_side(s.sources, table, len(kept))[rows], s) for s in sides]
         context = _context(self.frame.index, self.scope, {} if self.functions else None)
         # Beside `functions`, center() and the like see the incomplete rows too.
-        seen = np.arange(len(kept)) if self.functions else rows
+        seen = np.arange(len(kept)) if self.functions else np.flatnonzero(kept)
         formula = {"lhs": self._parsed[0], "rhs": self._parsed[1]}
         with _failures_named(self.restore):
             both = _matrices(formula, table, pd.Index(seen), context, np.flatnonzero(~kept[seen]))
             built = [(m.to_numpy(dtype=float), m.model_spec) for m in (both.lhs, both.rhs)]
-        return both.lhs.index.to_numpy(), [(x, self._side(spec.formula, spec)) for x, spec in built]
+        return both.lhs.index.to_numpy(), [(x, self._side(spec)) for x, spec in built]
 
-    def _side(self, terms: Any, spec: Any = None) -> Side:
-        if spec is None:
-            term_of = {term.factors[0].expr if term.degree else INTERCEPT: term for term in terms}
-        else:
-            term_of = {name: row.term for row in spec.structure for name in row.columns}
+    def _side(self, spec: Any) -> Side:
+        term_of = {name: row.term for row in spec.structure for name in row.columns}
         sources = [set(self._read([term])) for term in term_of.values()]
         categories = {
             self.restore(factor): list(state.get("categories", ()))
-            for factor, (kind, state) in getattr(spec, "encoder_state", {}).items()
+            for factor, (kind, state) in spec.encoder_state.items()
             if kind.value == "categorical"
         }
-        factors = [self.restore(factor.expr) for factor in _factors(terms)]
-        return Side(
-            list(map(self.restore, term_of)), factors, sources, categories, self.scope, spec
-        )
+        factors = [self.restore(factor.expr) for factor in _factors(spec.formula)]
+        terms = list(map(self.restore, term_of))
+        return Side(terms, factors, sources, categories, self.scope, spec)
 
     def _read(self, *sides: Any) -> list[str]:
         """The columns that terms read, including any that the data lack. Fills in `scope`."""
@@ -190,26 +179,6 @@ def complete_rows(columns: Iterable[pd.Series], size: int) -> np.ndarray:
     for column in columns:
         complete &= ~pd.isna(column.array)
     return complete
-
-
-def _is_plain(term: Any, table: Table) -> bool:
-    """Whether a term is the constant or a column of numbers, and so needs no evaluating."""
-    factor, *others = term.factors
-    if others or factor.expr == INTERCEPT:
-        return False
-    if factor.eval_method.value == "lookup":
-        return table[factor.expr].dtype == np.float64
-    return factor.eval_method.value == "literal" and factor.expr == "1"
-
-
-def _side_by_side(sources: list[set[str]], table: Table, size: int) -> np.ndarray:
-    matrix = np.ones((size, len(sources)))
-    for column, names in enumerate(sources):
-        for name in names:  # the constant has none
-            if table[name].dtype != np.float64:
-                raise InputError(f"{name!r} held numbers in the fit, but not in the new data.")
-            matrix[:, column] = table[name].to_numpy()
-    return matrix
 
 
 def _constant(name: str, value: Any, rows: int) -> Any:

@@ -10,7 +10,7 @@ def exponent_bounds(n: int, variance: float, b: float, z: float = 0.2) -> tuple[
 
     The lower one keeps the penalty ``z**-a`` above ``2 b sqrt(4 variance log(n) / n)``, the
     size of the noise. The upper one keeps it below ``n**(3/4)``. That reading is ours, from the
-    authors' formulas.
+    authors' formulas. The penalty is that of equation 1.6.
 
     Parameters
     ----------

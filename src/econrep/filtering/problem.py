@@ -54,7 +54,7 @@ def eigenbasis(weights: Any) -> Eigenbasis:
     """Decompose weights once, to pass as `weights` to any number of fits.
 
     The decomposition is nearly all of a fit's time. A fit that uses only some of the places, as
-    after dropping a row, has other eigenvectors and decomposes again.
+    after dropping a row, has other eigenvectors and decomposes again. See section 1.2 of the book.
 
     Examples
     --------

@@ -90,7 +90,7 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
     The components are those of the covariance matrix: units are not rescaled, so volatile ones
     count for more. With missing cells, the same sum of squares is minimised over the observed ones
     by alternating least squares, and the factors' shares of the explained variation are in
-    proportion to their squared loadings.
+    proportion to their squared loadings. See the chapter's "What the factors leave behind".
 
     Parameters
     ----------
@@ -160,6 +160,7 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
 
     In a balanced panel the slopes average exactly 1. Standard errors are the classical ones, which
     are too small if the residuals are positively autocorrelated. A warning then says so.
+    See the chapter's "What the factors leave behind".
 
     Parameters
     ----------

@@ -20,6 +20,8 @@ def correlation_table(
 ) -> pd.DataFrame:
     """Average the correlations between pairs of units, within and between groups such as regions.
 
+    See the chapter's "States move together".
+
     Parameters
     ----------
     series : pandas.Series

@@ -58,6 +58,7 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
     The errors are taken to be normal, with one variance, and independent over units and periods.
     Common factors pass for spatial dependence, so remove them first with `defactor`. Neither
     standard error allows for that step, or for serial correlation, which earns a warning.
+    See the chapter's "What the factors leave behind".
 
     Parameters
     ----------

@@ -229,6 +229,7 @@ def adf_residuals(
 
     Trending series are correlated whether or not their shocks are. These residuals estimate the
     shocks, and are what `cd_test` should be given. The arguments are those of `cips_test`.
+    See the chapter's "States move together".
 
     Examples
     --------

@@ -10,7 +10,7 @@ from econrep.spacetime import residual_checks as checks
 from econrep.spacetime.problem import UNCAPPED
 from econrep.spacetime.refit import AFTER_SELECTION
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import Plan, Selection, Solution, room_for_factors
+from econrep.spacetime.selection import ChosenModel, Plan, Solution, room_for_factors
 from econrep.spacetime.solver import at_the_best
 
 _WITHOUT_REGRESSORS = (
@@ -32,7 +32,7 @@ _LEAST_PUSH = 3
 
 
 def review(
-    found: Selection, plan: Plan, sites: pd.Index, covariance: np.ndarray | None = None
+    found: ChosenModel, plan: Plan, sites: pd.Index, covariance: np.ndarray | None = None
 ) -> list[str]:
     """Warn of each doubt, and return the other notes. Moments bring their residual `covariance`."""
     solution, moments = found.final, found.final.problem.moments

@@ -17,7 +17,7 @@ from econrep.spacetime.problem import UNCAPPED, Constraint, Penalty
 from econrep.spacetime.refit import FittedData
 from econrep.spacetime.result import SpacetimeResult, labelled
 from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import Plan, Selection, estimate
+from econrep.spacetime.selection import ChosenModel, Plan, estimate
 from econrep.spacetime.tuning import FOLDS, Search, published_cross_validation
 
 
@@ -180,7 +180,7 @@ def _error_model(
 
 def fit_sample(
     sample: Readings, layout: Layout, plan: Plan, by_site: bool = False, as_published: bool = False
-) -> tuple[Selection, FittedData, list[str]]:
+) -> tuple[ChosenModel, FittedData, list[str]]:
     """Check the arrays, fit them, and review the fit. `by_site` insists on site variances."""
     guards.check_length(len(sample.times), layout, sample.lags, plan.choice == "cv")
     guards.check_outcome(sample, layout)

@@ -19,6 +19,7 @@ def spectral_radius(weights: Any, phi: Any) -> float:
 
     It is the largest modulus among the eigenvalues of the companion matrix of the reduced form.
     The model is stationary exactly when it is below 1.
+    See the chapter's "Keeping the model stationary".
 
     Parameters
     ----------
@@ -48,7 +49,7 @@ def simulate_panel(
     burn_in: int = 100,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Draw a panel from the model, with independent standard normal regressors.
+    """Draw a panel from the model of equation 5.1, with independent standard normal regressors.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ from econrep.core.results import Result, Summary, Tabulable
 from econrep.spacetime.forecasts import Forecaster
 from econrep.spacetime.problem import Penalty
 from econrep.spacetime.refit import FittedData, SpacetimeRefit, coefficient_count, refit
-from econrep.spacetime.selection import Selection
+from econrep.spacetime.selection import ChosenModel
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +81,7 @@ class SpacetimeResult(Tabulable, Result):
     outcome: str
     formula: str | None
     df_resid: int
-    _estimate: Selection
+    _estimate: ChosenModel
     _source: FittedData
     _forecaster: Forecaster
 
@@ -116,7 +116,9 @@ class SpacetimeResult(Tabulable, Result):
         first, starts = self._estimate.first, self._estimate.starts
         penalty = Penalty() if self.path is not None and "bic" in self.path else self.penalty
         solutions = (replace(first, fit=fit, nll=fit.nll, search=None) for fit in starts)
-        return [labelled(Selection(one, first, starts), self._source, penalty) for one in solutions]
+        return [
+            labelled(ChosenModel(one, first, starts), self._source, penalty) for one in solutions
+        ]
 
     def refit(self) -> SpacetimeRefit:
         """Refit the selected links and lags, and every regressor, without a penalty.
@@ -277,7 +279,7 @@ class SpacetimeResult(Tabulable, Result):
 
 
 def labelled(
-    estimate: Selection, source: FittedData, penalty: Penalty, notes: Sequence[str] = ()
+    estimate: ChosenModel, source: FittedData, penalty: Penalty, notes: Sequence[str] = ()
 ) -> SpacetimeResult:
     """`penalty` stands if the estimate did not search for one."""
     solution, layout = estimate.final, source.layout

@@ -76,7 +76,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class ChosenModel:
     """The `final` solution, and the `first` step with where each of its `starts` ended.
 
     `faint_factor` says that BIC chose no factor, where a lighter charge would have taken one.
@@ -88,11 +88,11 @@ class Selection:
     faint_factor: bool = False
 
 
-def estimate_from_moments(moments: Moments, plan: Plan) -> Selection:
+def estimate_from_moments(moments: Moments, plan: Plan) -> ChosenModel:
     return _from_many_starts(_first_step(moments, plan), plan)
 
 
-def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Selection:
+def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> ChosenModel:
     """`sample` is complete, if only by a first fill of `gaps`."""
     found = _best_model(sample, gaps, has_levels, plan)
     if plan.constraint == UNCAPPED and found.final.system.radius >= 1:
@@ -101,7 +101,7 @@ def estimate(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) 
     return found
 
 
-def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> Selection:
+def _best_model(sample: Readings, gaps: Gaps | None, has_levels: bool, plan: Plan) -> ChosenModel:
     """Add factors while BIC falls. Only the chosen model is then tried from many starts."""
     best: Solution | None = None
     lowest, faint = np.inf, False
@@ -173,7 +173,7 @@ def _first_step(
     return Solution(problem, fit, fit.nll, data, gaps, search)
 
 
-def _from_many_starts(first: Solution, plan: Plan) -> Selection:
+def _from_many_starts(first: Solution, plan: Plan) -> ChosenModel:
     problem, moments, search = first.problem, first.problem.moments, first.search
     fit = first.fit if moments.model.plain else solve(problem, first.fit, ROUGH_TOLERANCE)
     fits = solve_from_many(problem, fit, plan.starts, plan.seed, plan.progress)
@@ -184,7 +184,7 @@ def _from_many_starts(first: Solution, plan: Plan) -> Selection:
     elif not moments.model.plain:
         fit = solve(problem, fit)
     final = replace(first, problem=problem, fit=fit, nll=fit.nll, search=search)
-    return Selection(_polished(final), first, fits)
+    return ChosenModel(_polished(final), first, fits)
 
 
 def _polished(solution: Solution) -> Solution:

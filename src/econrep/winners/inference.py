@@ -198,7 +198,7 @@ def infer_winner_batch(
     `estimates` and `selection` have a row for each sample and a column for each arm; the other
     arguments are those of `infer_winner`. Near ties pass without a warning. Exact ties are counted
     in one, and get the limits of a vanishing lead: an infinite conditional result, and a hybrid one
-    at the edge of its window.
+    at the edge of its window. See the chapter's "Three corrections".
 
     Examples
     --------
