@@ -112,6 +112,15 @@ def test_fit_is_as_good_as_a_general_optimiser(case):
     assert case.criterion(fit) < best.fun + 1e-4
 
 
+def test_whitening_is_the_same_once_the_model_is_remembered(case):
+    values = case.rng.normal(size=(case.layout.order, 3))
+    lower = np.linalg.cholesky(case.layout.cell_matrix(case.model))
+    for _ in range(3):
+        white, log_det = case.layout.whiten(case.model, values)
+        np.testing.assert_allclose(lower @ white, values, atol=1e-10)
+        assert log_det == pytest.approx(2 * np.linalg.slogdet(lower)[1])
+
+
 def test_products_and_roots_equal_the_dense_ones(case):
     values, sigma = case.rng.normal(size=(case.n, 3)), case.dense(case.model)
     np.testing.assert_allclose(multiply(case.layout, case.model, values), sigma @ values)

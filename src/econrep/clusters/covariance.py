@@ -73,6 +73,7 @@ class RowCells:
         self.order = len(distances) if self.separable else len(cells)
         self._to_cells = csr_array((self.counts[cell] ** -0.5, (cell, np.arange(n))))
         self._to_rows = self._to_cells.T
+        self._met: set[Covariance] = set()
 
     @cached_property
     def nearest(self) -> np.ndarray:
@@ -124,17 +125,32 @@ class RowCells:
             matrix.flat[:: self.order + 1] += share
         return matrix
 
-    def root(self, model: Covariance) -> tuple[np.ndarray, float]:
-        """`cell_matrix`'s Cholesky factor and log determinant. A small layout remembers them."""
-        return self._remembered(model) if self.order <= _SMALL else self._root(model)
+    def whiten(self, model: Covariance, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """Solve with `cell_matrix`'s Cholesky factor, and give that matrix's log determinant.
 
-    @cached_property
-    def _remembered(self) -> Callable[[Covariance], tuple[np.ndarray, float]]:
-        return lru_cache(maxsize=256)(self._root)
+        Searches on one small map keep meeting the same models. From the second meeting on, the
+        factor's inverse is kept, since multiplying by it is much quicker than solving.
+        """
+        if model in self._met:
+            transposed, log_det = self._inverse_root(model)
+            return (values.T.copy() @ transposed).T, log_det
+        lower, log_det = self._root(model)
+        if self.order <= _SMALL:
+            self._met.add(model)
+        return lapack.dtrtrs(lower, values, lower=1)[0], log_det
 
     def _root(self, model: Covariance) -> tuple[np.ndarray, float]:
         lower = cholesky(self.cell_matrix(model).T, overwrite=True)
         return lower, 2 * float(np.log(lower.diagonal()).sum())
+
+    @cached_property
+    def _inverse_root(self) -> Callable[[Covariance], tuple[np.ndarray, float]]:
+        @lru_cache(maxsize=256)
+        def inverse_root(model: Covariance) -> tuple[np.ndarray, float]:
+            lower, log_det = self._root(model)
+            return np.asfortranarray(np.triu(lapack.dtrtri(lower, lower=1)[0].T)), log_det
+
+        return inverse_root
 
     def time_matrix(self, model: Covariance) -> np.ndarray:
         """The correlation of `split`'s totals along their second axis."""
@@ -170,7 +186,9 @@ def _floored(eigenvalues: np.ndarray) -> np.ndarray:
 def multiply(layout: RowCells, model: Covariance, values: np.ndarray) -> np.ndarray:
     """The (n, n) covariance matrix times (n, m) values."""
     cells, within = layout.split(values)
-    spread = np.tensordot(layout.cell_matrix(model), layout.time_matrix(model) @ cells, axes=1)
+    if cells.shape[1] > 1:
+        cells = layout.time_matrix(model) @ cells
+    spread = layout.cell_matrix(model) @ cells.reshape(layout.order, -1)
     return layout.join(model.variance * spread, model.nugget * within)
 
 

@@ -78,10 +78,14 @@ class Likelihood:
                 means, weight = weights @ white, weights.sum()
                 gram = gram - _products(means, means, q) / weight
                 total += self._places * math.log(weight)
+            if len(gram) == gram.shape[1]:  # one column, whose pivot is the root of what is left
+                *pivots, last = cholesky(gram).diagonal().tolist()
+                value = total / 2 + sum(map(math.log, pivots)) + df / 2 * math.log(last**2 / df)
+                return np.array([value]), np.array([last**2 / df])
             left = gram[q, q:]
             if q:
                 lower = cholesky(gram[:q, :q])
-                explained = _solve(lower, gram[:q, q:])
+                explained = lapack.dtrtrs(lower, gram[:q, q:], lower=1)[0]
                 left = left - np.vecdot(explained.T, explained.T)
                 total += 2 * sum(map(math.log, lower.diagonal().tolist()))
             variance = left / df
@@ -92,17 +96,15 @@ class Likelihood:
     def _whiten(self, shape: Covariance) -> tuple[np.ndarray, float]:
         """The totals whitened along their first axis, and what that adds to log|S|."""
         order = self.layout.order
-        root, log_det = self.layout.root(shape)
-        white = _solve(root, self._cells.reshape(order, -1))
-        if self.absorbed.periods:
-            ones = _solve(root, np.ones(order))
-            white -= np.outer(ones / (ones @ ones), ones @ white)
+        columns = self._cells.reshape(order, -1)
+        if not self.absorbed.periods:
+            white, log_det = self.layout.whiten(shape, columns)
+        else:
+            both, log_det = self.layout.whiten(shape, np.column_stack([columns, np.ones(order)]))
+            white, ones = both[:, :-1], both[:, -1]
+            white = white - np.outer(ones / (ones @ ones), ones @ white)
             log_det += np.log(ones @ ones)
         return white.reshape(self._cells.shape), self._periods * log_det
-
-
-def _solve(lower: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return lapack.dtrtrs(lower, values, lower=1)[0]
 
 
 def _mean_weights(gaps: np.ndarray, time_range: float | None) -> np.ndarray:

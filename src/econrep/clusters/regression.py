@@ -12,6 +12,8 @@ from econrep.core.errors import InputError, counted
 from econrep.core.linalg import residualise, row_lengths
 
 NEGLIGIBLE = 1e-10
+_WORST_CONDITION = 1e4
+_FEW_CLUSTERS = 50
 
 
 def column_basis(x: np.ndarray) -> np.ndarray:
@@ -82,18 +84,32 @@ class Regression:
 
     def directions_without(self, member: np.ndarray) -> np.ndarray:
         """For each row of the (k, n) mask, the `direction` of the regression on the other rows."""
-        if self.effects is None:
-            columns = np.vstack([self.direction, self.basis.T])
-            parts = (columns[:, rows] for rows in member)
-            grams = np.eye(len(columns)) - np.array([part @ part.T for part in parts])
-            # Normal equations are accurate unless a cluster holds nearly all of some regressor.
-            if np.linalg.eigvalsh(grams).min() > 1e-3:
-                first = np.linalg.inv(grams)[:, 0]
-                return (first / np.sqrt(first[:, :1])) @ columns * ~member
+        if (directions := self._by_normal_equations(member, without=True)) is not None:
+            return directions
         directions = np.zeros(member.shape)
         for direction, others in zip(directions, ~member, strict=True):
             direction[others] = self.subset(others).direction
         return directions
+
+    def _by_normal_equations(self, member: np.ndarray, without: bool = False) -> np.ndarray | None:
+        """The `direction` in, or `without`, each cluster. None where that would lose digits."""
+        if self.effects is not None:
+            return None
+        columns = self._columns
+        parts = (columns.compress(rows, axis=1) for rows in member)
+        grams = np.array([part @ part.T for part in parts])
+        try:
+            inverses = np.linalg.inv(np.eye(len(columns)) - grams if without else grams)
+        except np.linalg.LinAlgError:
+            return None
+        if not np.abs(inverses).max() < _WORST_CONDITION:
+            return None
+        first = inverses[:, 0]
+        return (first / np.sqrt(first[:, :1])) @ columns * (member != without)
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.vstack([self.direction, self.basis.T])
 
     def estimate(self, y: np.ndarray, d: np.ndarray) -> np.ndarray:
         return (self.direction @ y) / (self.direction @ d)
@@ -125,6 +141,11 @@ class Regression:
 
         Raises `InputError` if a cluster cannot identify the coefficient on `d`, of shape (n,).
         """
+        sizes = np.bincount(labels)
+        if len(sizes) <= _FEW_CLUSTERS and sizes.min() > self.rank:
+            found = self._by_normal_equations(labels == np.arange(len(sizes))[:, None])
+            if found is not None and np.square(found @ d).min() > NEGLIGIBLE**2 * (d @ d):
+                return found.sum(axis=0)
         weights = np.empty(self.nobs)
         for g, rows in enumerate(cluster_members(labels)):
             name = "a cluster" if names is None else f"cluster {names[g]}"

@@ -79,11 +79,14 @@ class Scpc:
 
 def _critical_value(moments: np.ndarray, least: float) -> float:
     """The smallest value from `least` up that holds the size under each covariance in a stack."""
-    values, vectors = np.linalg.eigh(moments)
-    roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    try:
+        roots = np.linalg.cholesky(moments)
+    except np.linalg.LinAlgError:  # as when very few places are treated
+        values, vectors = np.linalg.eigh(moments)
+        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     numerator = roots[:, 0, :, None] * roots[:, 0, None]
     denominator = roots[:, 1:].mT @ roots[:, 1:] / (moments.shape[1] - 1)
-    floor = 1e-12 * values.max()
+    floor = 1e-12 * moments.max()
 
     def excess(log_t: float, which: np.ndarray) -> np.ndarray:
         omega = np.linalg.eigvalsh(numerator[which] - np.exp(2 * log_t) * denominator[which])
