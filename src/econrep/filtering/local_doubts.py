@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from econrep.core.errors import InputError, warn
+from econrep.core.errors import InputError, listening, warn
 from econrep.filtering.doubts import named, spatially_correlated
 from econrep.filtering.local import LocalFit, fit_local
 from econrep.filtering.neighbours import Neighbours
@@ -30,17 +30,24 @@ _SCORE_LEVEL, _ADDED_VARIANCE = 0.025, 0.2
 
 
 def doubt_local_slope(
-    fit: LocalFit, sample: Sample, graph: Neighbours, x: np.ndarray, terms: Sequence[str], lags: int
+    fit: LocalFit,
+    sample: Sample,
+    graph: Neighbours,
+    x: np.ndarray,
+    terms: Sequence[str],
+    lags: int,
+    one_will_do: bool = False,
 ) -> None:
+    """If `one_will_do`, a first warning spares the fits that are made only to find more."""
     y = sample.design.y
     correlated = spatially_correlated(sample.weights, x)
-    _doubt_share(fit, terms)
-    _doubt_errors(fit, graph, x, correlated & (fit.local_share >= _SMALL_SHARE), terms)
     # A fit made only for comparison may be refused, and then there is nothing to compare.
-    with suppress(InputError):
+    with listening() as heard, suppress(InputError):
+        _doubt_share(fit, terms)
+        _doubt_errors(fit, graph, x, correlated & (fit.local_share >= _SMALL_SHARE), terms)
         lagged = _lags_matter(fit if lags else fit_local(graph, x, y, 2, terms))
         _doubt_leak(lagged, correlated, len(y), terms)
-        if not lagged.any():
+        if not lagged.any() or (heard and one_will_do):
             return
         neighbours = f"The neighbours' values of {named(terms, lagged)} help to explain the outcome"
         if not lags:

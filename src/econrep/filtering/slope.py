@@ -120,13 +120,15 @@ def local_slope(
     )
 
 
-def fit_sample(sample: Sample, graph: Neighbours, lags: int = 2) -> tuple[list[str], LocalFit]:
-    """The terms that have a slope, and their fit, with every warning of `local_slope`."""
+def fit_sample(
+    sample: Sample, graph: Neighbours, lags: int = 2, one_will_do: bool = False
+) -> tuple[list[str], LocalFit]:
+    """The terms that have a slope, and their fit, with every warning unless `one_will_do`."""
     design = sample.design
     terms = [term for term in design.terms if term != INTERCEPT]
     if not terms:
         raise InputError(f"The formula {sample.formula!r} has no regressor, so there is no slope.")
     x = design.x[:, np.array(design.terms) != INTERCEPT]
     fit = fit_local(graph, x, design.y, lags, terms)
-    doubt_local_slope(fit, sample, graph, x, terms, lags)
+    doubt_local_slope(fit, sample, graph, x, terms, lags, one_will_do)
     return terms, fit

@@ -82,7 +82,7 @@ def _mi_lasso(case: Case) -> Answer:
 
 
 def _local_slope(case: Case) -> Answer:
-    fit = fit_sample(case.sample, case.graph)[1]
+    fit = fit_sample(case.sample, case.graph, one_will_do=True)[1]
     return _answer(fit.beta[0], fit.se[0], fit.df[0])
 
 
