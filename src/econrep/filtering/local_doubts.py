@@ -41,13 +41,14 @@ def doubt_local_slope(
     """If `one_will_do`, a first warning spares the fits that are made only to find more."""
     y = sample.design.y
     correlated = spatially_correlated(sample.weights, x)
-    # A fit made only for comparison may be refused, and then there is nothing to compare.
-    with listening() as heard, suppress(InputError):
+    with listening() as own_doubts:
         _doubt_share(fit, terms)
         _doubt_errors(fit, graph, x, correlated & (fit.local_share >= _SMALL_SHARE), terms)
+    # A fit made only for comparison may be refused, and then there is nothing to compare.
+    with listening() as leaks, suppress(InputError):
         lagged = _lags_matter(fit if lags else fit_local(graph, x, y, 2, terms))
         _doubt_leak(lagged, correlated, len(y), terms)
-        if not lagged.any() or (heard and one_will_do):
+        if not lagged.any() or (one_will_do and (own_doubts or leaks)):
             return
         neighbours = f"The neighbours' values of {named(terms, lagged)} help to explain the outcome"
         if not lags:
