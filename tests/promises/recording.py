@@ -1,11 +1,15 @@
 """Describing what a call returns, and what the command line takes, in a form that JSON holds.
 
-At a release, add its calls to a new folder with
-``python tests/promises/recording.py CALLS.toml FOLDER``. A recording is never made again.
+At a release, record it in a new folder with ``python tests/promises/recording.py CALLS.toml
+FOLDER``, where CALLS.toml lists the calls to its new names and keywords, in groups. A recording is
+never made again.
 """
 
 import argparse
+import contextlib
 import dataclasses
+import inspect
+import io
 import json
 import sys
 import tempfile
@@ -20,17 +24,83 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).parent
-INTERFACE = json.loads((HERE / "interface.json").read_text())
+MODULES = (
+    "",
+    ".datasets",
+    ".stored",
+    ".filtering",
+    ".panel",
+    ".winners",
+    ".clusters",
+    ".spacetime",
+)
 SHOWN = 12
 # Rounding errors, and a search's order of arrival: their types are promised, and not their values.
 UNSTABLE = {"certificate", "spread", "start_objectives"}
 
 
+def released(name):
+    """One file of every release that has it, oldest first."""
+    paths = sorted(HERE.glob(f"release_*/{name}.json"))
+    return {path.parent.name: json.loads(path.read_text()) for path in paths}
+
+
+@cache
+def promised_interface():
+    return list(released("interface").values())[-1]
+
+
+def public_names():
+    modules = [import_module(f"econrep{name}") for name in MODULES]
+    names = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
+    return {name: public for name, public in names.items() if not inspect.ismodule(public)}
+
+
+def interface():
+    """Each function's arguments with their defaults, and each class's attributes and methods."""
+    found = {}
+    for name, public in public_names().items():
+        if not inspect.isclass(public):
+            found[name] = _arguments(public)
+            continue
+        attributes = {*dir(public), *getattr(public, "__dataclass_fields__", ())}
+        found[name] = {"attributes": sorted(a for a in attributes if not a.startswith("_"))}
+        for attribute in found[name]["attributes"]:
+            if inspect.isfunction(method := getattr(public, attribute, None)):
+                found[f"{name}.{attribute}"] = _arguments(method)
+    return found
+
+
+def _arguments(function):
+    arguments = inspect.signature(function).parameters.values()
+    text = {one: str(one.replace(annotation=one.empty)) for one in arguments}
+    return {
+        "positional": [text[one] for one in arguments if one.kind is not one.KEYWORD_ONLY],
+        "keywords": [text[one] for one in arguments if one.kind is one.KEYWORD_ONLY],
+    }
+
+
+def inventory():
+    """By paper, the studies that are stored and the tables and figures that are exported."""
+    from econrep.papers import PAPER_IDS, load_paper
+
+    papers = map(load_paper, PAPER_IDS)
+    return {
+        paper.id: {
+            "studies": [study.name for study in paper.studies],
+            "exports": [exhibit.name for exhibit in paper.exhibits if exhibit.make],
+        }
+        for paper in papers
+    }
+
+
 @cache
 def scope():
     """The names that a recorded call may use."""
-    paths = [name.rpartition(".") for name in INTERFACE]
-    names = {name: getattr(import_module(module), name) for module, _, name in paths}
+    import polars as pl
+    import statsmodels.formula.api as smf
+
+    names = {name.rpartition(".")[2]: public for name, public in public_names().items()}
     states = names["produc"]().set_index(["state", "year"])
     chain = [[0, 0, 0], [0.5, 0, 0], [0, 0.4, 0]]
     sites = names["simulate_panel"](chain, 0.3, [2.0], 303)
@@ -39,7 +109,14 @@ def scope():
     return names | {
         "np": np,
         "pd": pd,
+        "pl": pl,
+        "smf": smf,
         "written": written,
+        "printed": printed,
+        "json": json,
+        "io": io,
+        "folder_0_2": HERE / "release_0_2_0/simulations",
+        "income": names["us_income"]().set_index(["state", "year"]),
         "states": states,
         "growth": np.log(names["us_income"]().set_index(["state", "year"])["income"])
         .groupby(level=0)
@@ -57,6 +134,15 @@ def written(text):
     path = Path(tempfile.mkdtemp(), "table.csv")
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def printed(command, table, options):
+    """What a command prints, given a table as its file."""
+    from econrep.cli import main
+
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        main([command, str(written(table.to_csv(index=False))), *options.split()])
+    return output.getvalue()
 
 
 def outcome(call):
@@ -82,7 +168,8 @@ def describe(value):
         numbers = [*_few(flat), np.abs(flat[np.isfinite(flat)].astype(float)).sum()]
         return kind | {"kind": flat.dtype.kind, "numbers": [float(f"{n:.10g}") for n in numbers]}
     if isinstance(value, Mapping):
-        return kind | {"items": {str(key): describe(item) for key, item in value.items()}}
+        items = {key: [] if key == "notes" else item for key, item in value.items()}
+        return kind | {"items": {str(key): describe(item) for key, item in items.items()}}
     if isinstance(value, list | tuple):
         return kind | {"items": {str(i): describe(item) for i, item in enumerate(value)}}
     if isinstance(value, str):
@@ -91,9 +178,10 @@ def describe(value):
 
 
 def _attributes(value):
-    owners = [name for name in INTERFACE if name.endswith(f".{type(value).__name__}")]
+    promised = promised_interface()
+    owners = [name for name in promised if name.endswith(f".{type(value).__name__}")]
     found = {}
-    for name in INTERFACE[owners[0]]["attributes"] if owners else ():
+    for name in promised[owners[0]]["attributes"] if owners else ():
         attribute = getattr(value, name)
         if name in ("tidy", "conf_int", "cov_params", "refit"):
             found[name] = describe(attribute())
@@ -149,6 +237,8 @@ def _write(path, records):
 
 if __name__ == "__main__":
     source, folder = map(Path, sys.argv[1:])
+    _write(folder / "interface.json", interface())
+    _write(folder / "inventory.json", inventory())
     for group, calls in tomllib.loads(source.read_text(encoding="utf-8")).items():
         _write(folder / f"{group}.json", {call: outcome(call) for call in calls})
     _write(folder / "options.json", command_line())

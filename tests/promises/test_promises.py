@@ -1,8 +1,6 @@
 """What users may rely on. The files beside this one are added to, and never changed."""
 
-import inspect
-import json
-from importlib import import_module
+import runpy
 from pathlib import Path
 
 import pytest
@@ -11,32 +9,34 @@ from econrep.replication.store import Store
 from econrep.replication.study import Study
 
 HERE = Path(__file__).parent
-INTERFACE = json.loads((HERE / "interface.json").read_text())
+RECORDING = runpy.run_path(str(HERE / "recording.py"))
+INTERFACES, INVENTORIES = map(RECORDING["released"], ("interface", "inventory"))
 
 
-def describe(public):
-    """A function's arguments with their defaults, or a class's attributes."""
-    if inspect.isclass(public):
-        names = {*dir(public), *getattr(public, "__dataclass_fields__", ())}
-        return {"attributes": sorted(name for name in names if not name.startswith("_"))}
-    arguments = inspect.signature(public).parameters.values()
-    text = {one: str(one.replace(annotation=one.empty)) for one in arguments}
-    return {
-        "positional": [text[one] for one in arguments if one.kind is not one.KEYWORD_ONLY],
-        "keywords": [text[one] for one in arguments if one.kind is one.KEYWORD_ONLY],
-    }
+@pytest.fixture(scope="module")
+def interface():
+    return RECORDING["interface"]()
 
 
-@pytest.mark.parametrize("name", INTERFACE)
-def test_the_public_interface_only_grows(name):
-    module, _, attribute = name.rpartition(".")
-    now = describe(getattr(import_module(module), attribute))
-    for kind, promised in INTERFACE[name].items():
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in INTERFACES for name in INTERFACES[release]]
+)
+def test_the_public_interface_only_grows(release, name, interface):
+    now = interface[name]
+    for kind, promised in INTERFACES[release][name].items():
         if kind == "positional":
             for new, old in zip(now[kind][: len(promised)], promised, strict=True):
                 assert old in (new, new.partition("=")[0])  # a required one may gain a default
         else:
             assert set(now[kind]) >= set(promised)
+
+
+@pytest.mark.parametrize("release", INVENTORIES)
+def test_studies_and_exported_files_keep_their_names(release):
+    now = RECORDING["inventory"]()
+    for paper, kinds in INVENTORIES[release].items():
+        for kind, names in kinds.items():
+            assert set(now[paper][kind]) >= set(names), paper
 
 
 def test_results_stored_in_format_1_open():
