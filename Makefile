@@ -29,7 +29,7 @@ lab: $(READY)  ## Open the chapters in JupyterLab
 	$(BIN)/jupyter lab --allow-root book/chapters
 
 notebooks: $(READY)  ## Rerun the notebooks and store their outputs
-	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+	ECONREP_QUIET=1 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False book/*.ipynb book/*/*.ipynb
 
 browser: book  ## Open every built page in Chromium

@@ -8,6 +8,7 @@ import pytest
 from econrep.downloads import DatasetUnavailableError
 
 matplotlib.use("agg")
+os.environ["ECONREP_QUIET"] = "1"  # a notebook's outputs must not depend on the compile cache
 
 
 def _missing(error):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from statsmodels.iolib.summary2 import summary_col
 
 import econrep
 from econrep import clusters, datasets, filtering, panel, spacetime, winners
@@ -63,7 +64,7 @@ def heard(function, arguments):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", econrep.EconrepWarning)
         made = function(*arguments)
-    return made, [str(w.message) for w in caught if w.category is econrep.EconrepWarning]
+    return made, [str(w.message) for w in caught if isinstance(w.message, econrep.EconrepWarning)]
 
 
 @cache
@@ -87,13 +88,18 @@ def test_every_public_result_is_tried_here():
 def test_the_contract(name):
     (fit, warned), outcome = called(name), CALLS[name][2]
     summary = fit.summary()
-    assert set(warned) <= set(fit.notes)
+    assert set(warned) <= set(map(str, fit.doubts)) <= set(fit.notes)
+    assert len(set(warned)) == len(warned)
+    saved = pickle.loads(pickle.dumps(fit))
+    assert [(type(d), d.name, str(d)) for d in saved.doubts] == [
+        (type(d), d.name, str(d)) for d in fit.doubts
+    ]
     assert list(summary.notes) == list(fit.notes)
     assert repr(fit).isascii()  # any Windows code page can print it
     latex = summary.as_latex()
     assert latex.count(r"\begin{") == latex.count(r"\end{") >= 3
     assert latex.count(r"\\") == len(summary.table) + summary.table.columns.nlevels
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).tidy(), fit.tidy())
+    pd.testing.assert_frame_equal(saved.tidy(), fit.tidy())
     if outcome:
         assert fit.outcome == outcome
         assert fit.formula is None or fit.formula.startswith(outcome)
@@ -115,6 +121,26 @@ def test_maketables_sets_fits_side_by_side_under_their_outcomes():
     table = maketables.ETable([result(name) for name in REGRESSIONS]).df
     assert list(table.columns.get_level_values(0)) == [CALLS[name][2] for name in REGRESSIONS]
     assert f"{result('mean_group').params['log(emp)']:.3f}" in table.to_string()
+
+
+def test_summary_col_takes_every_regression():
+    for name in REGRESSIONS:
+        fit, table = result(name), summary_col([result(name)]).tables[0]
+        assert list(table) == [fit.outcome]
+        assert list(table.iloc[:2, 0].str.strip("()*")) == [
+            f"{v.iloc[0]:.4f}" for v in (fit.params, fit.bse)
+        ]
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("learned", "IM"), ("cluster_tests", "IM"), ("best_arm", "hybrid")]
+)
+def test_maketables_shows_the_answer_of_a_result_with_several_methods(name, method):
+    table = maketables.ETable(
+        [result(name)], coef_fmt="b:.3f [ci95l:.3f, ci95u:.3f]"
+    ).df.to_string()
+    estimate, lower, upper = result(name).tidy().loc[method, ["estimate", "lower", "upper"]]
+    assert f"{estimate:.3f}" in table and f"[{lower:.3f}, {upper:.3f}]" in table
 
 
 def test_bad_input_is_the_public_error():

@@ -6,7 +6,7 @@ from notebooks import read_cells
 
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import describe_card
+from econrep.replication.scorecard import describe_card
 
 README = ROOT / "README.md"
 

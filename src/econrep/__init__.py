@@ -8,10 +8,18 @@ if sys.version_info < (3, 11):  # noqa: UP036
 from importlib import import_module
 from typing import Any
 
-from econrep.core.errors import EconrepWarning, InputError
+from econrep.core.errors import DataWarning, EconrepWarning, InferenceWarning, InputError
 
-__version__ = "0.2.0"
-__all__ = ["EconrepWarning", "InputError", "datasets", "read_table", "stored"]
+__version__ = "0.3.0"
+__all__ = [
+    "DataWarning",
+    "EconrepWarning",
+    "InferenceWarning",
+    "InputError",
+    "datasets",
+    "read_table",
+    "stored",
+]
 
 _SUBMODULES = ("clusters", "datasets", "filtering", "panel", "spacetime", "stored", "winners")
 

@@ -12,7 +12,7 @@ from notebooks import CHAPTERS, NOTEBOOKS, SOLUTION, misquoted, read_cells, unma
 import econrep
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import describe_card
+from econrep.replication.scorecard import describe_card
 
 every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 

@@ -47,7 +47,7 @@ def test_no_part_of_the_weights_is_ignored(weights, message):
 def matched(labels, ids, kept=None, name=None):
     kept = np.arange(len(ids)) if kept is None else np.array(kept)
     return row_positions(
-        pd.Index(labels), pd.Index(ids, name=name), kept, "weights", "ids"
+        pd.Index(labels), pd.DataFrame(index=pd.Index(ids, name=name)), kept, "weights", "ids"
     ).tolist()
 
 

@@ -1,6 +1,8 @@
 """What must hold for each paper in the registry."""
 
+import tomllib
 from functools import partial
+from pathlib import Path
 
 import pytest
 from notebooks import read_cells
@@ -9,12 +11,12 @@ from pandas.testing import assert_frame_equal
 from econrep.cli import main
 from econrep.locations import ROOT
 from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.headline import describe_card
 from econrep.replication.rerun import rerun
 from econrep.replication.runner import simulate
-from econrep.replication.scorecard import SOURCES
+from econrep.replication.scorecard import SOURCES, describe_card
 from econrep.replication.store import Store
 from econrep.replication.workers import run_locally
+from econrep.stored import stress_table, warning_table
 
 pytestmark = pytest.mark.parametrize("paper_id", PAPER_IDS)
 
@@ -51,19 +53,30 @@ def test_each_number_has_a_source_and_each_gap_a_reason(paper_id):
     assert (card.loc[missing, "note"] != "").all()
 
 
-def test_the_stress_test_keeps_the_rules(paper_id):
+def test_the_stress_test_has_its_runs_its_own_world_and_rivals(paper_id):
     paper = load_paper(paper_id)
     assert paper.stress.study in paper.studies
     assert paper.stress.replications >= (100 if paper_id == "spacetime_lasso" else 400)
     assert any(world.assumed for world in paper.stress.worlds)
     assert {method.rival for method in paper.stress.methods} == {False, True}
-    limits = {method.name: method.silent_limit for method in paper.stress.methods}
-    # The paper's own tables cover as little as 89%.
-    assert all(
-        limit <= (0.12 if "lasso" in name.lower() and paper_id == "moran_lasso" else 0.08)
-        for name, limit in limits.items()
-    )
-    assert paper.stress.breaches(Store().load(paper.stress.study)) == []
+
+
+def test_the_false_alarms_and_weak_spots_are_the_known_ones(paper_id):
+    """`known/<paper>.toml` lists [world, method] pairs, so that a change to either list is seen."""
+    known = tomllib.loads((Path(__file__).parent / f"known/{paper_id}.toml").read_text("utf-8"))
+    table = stress_table(paper_id)
+    for kind in ("false_alarm", "weak_spot"):
+        assert sorted(map(list, table.index[table[kind]])) == sorted(known[f"{kind}s"])
+
+
+def test_where_its_assumptions_hold_a_method_mostly_gives_an_answer_to_report(paper_id):
+    shares = stress_table(paper_id).query("assumed and not rival")["reportable"].dropna()
+    assert len(shares) and shares[shares < 0.7].to_dict() == {}
+
+
+def test_every_warning_with_a_record_is_worth_heeding(paper_id):
+    record = warning_table(paper_id)
+    assert len(record) and list(record.index[~record["worth_heeding"]]) == []
 
 
 def test_exhibits_name_headings_of_the_chapter_or_its_appendix(paper_id):

@@ -14,7 +14,7 @@ from econrep.clusters.problem import read_problem
 from econrep.clusters.procedure import Options, run_procedure
 from econrep.papers.learned_clusters import stress
 from econrep.papers.learned_clusters.rivals import Conley, Scpc, place_scores
-from econrep.replication.stress import _observe
+from econrep.replication.old_stress import _observe
 from econrep.replication.study import Job
 from econrep.stored import stress_table
 

@@ -2,8 +2,14 @@ import math
 
 import pytest
 
-from econrep.replication.headline import describe_card
-from econrep.replication.scorecard import Cause, Score, count_statuses, scorecard, unavailable_table
+from econrep.replication.scorecard import (
+    Cause,
+    Score,
+    count_statuses,
+    describe_card,
+    scorecard,
+    unavailable_table,
+)
 
 
 @pytest.mark.parametrize(

@@ -4,85 +4,130 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from econrep.core.errors import InputError, warn
+from econrep.core.errors import InputError, doubt, warn
 from econrep.replication.rerun import rerun
 from econrep.replication.runner import simulate
 from econrep.replication.store import Store, StoreError
-from econrep.replication.stress import Method, StressTest, World, decision, interval
+from econrep.replication.stress import Method, Sample, StressTest, World, decision, interval
 from econrep.replication.stress_figure import plot_stress
+from econrep.replication.stress_tables import StressRuns
 from econrep.replication.workers import run_locally
 
 
-def samples(world, job):
-    return (world.settings["bias"] + job.rng(r).standard_normal() for r in range(job.replications))
+def draw(settings, rng):
+    return Sample(pd.DataFrame({"z": [settings["bias"] + rng.standard_normal()]}), truth=0.0)
 
 
-def plain(z):
-    return interval(z - 1.96, z + 1.96, truth=0.0, error=z)
+def plain(sample):
+    return sample.data["z"].item()
 
 
-def wary(z):
-    if abs(z) > 1.9:
-        warn("far out")
-    return plain(z)
+def wary(sample):
+    warn("A remark on the data is no doubt about the answer.")
+    if abs(plain(sample)) > 1.9:
+        doubt("far-out", "The mean is far out.")
+    return plain(sample)
 
 
-def nervous(z):
+def nervous(sample):
+    doubt("always", "Who knows?")
+    return plain(sample)
+
+
+def refusing(sample):
     raise InputError("no")
 
 
+def usual(z, sample, shift=0.0, margin=1.96):
+    return interval(z + shift - margin, z + shift + margin, sample.truth, error=z)
+
+
 WORLDS = [World("fair", {"bias": 0}, assumed=True), World("biased", {"bias": 1.96})]
-METHODS = [Method("wary", wary), Method("plain", plain, rival=True)]
-STRESS = StressTest("toy", WORLDS, METHODS, samples, replications=2000)
+RIVAL = Method("plain", plain, usual, rival=True)
+STRESS = StressTest("toy", WORLDS, [Method("wary", wary, usual), RIVAL], draw, replications=2000)
 
 
-def test_a_world_in_doubt_runs_on_from_the_usual_replications():
-    usual = replace(STRESS, replications=20)
-    longer = replace(usual, worlds=[replace(WORLDS[0], multiple=3)])
-
-    def rows(stress, size):
-        return stress.study.run(stress.study.job(stress.study.cells[0], size, None))
-
-    assert rows(longer, 20).equals(rows(usual, 60))
-    assert rows(longer, 5).equals(rows(usual, 5))
-    assert longer.study.design[WORLDS[0].name] != usual.study.design[WORLDS[0].name]
-
-
-def stored(stress, folder):
+def stored(folder, *methods):
+    stress = replace(STRESS, methods=[*methods, RIVAL], replications=400) if methods else STRESS
     assert simulate([stress.study], Store(folder), partial(run_locally, jobs=1)) == []
-    return Store(folder).load(stress.study)
+    return StressRuns.load(stress.study, Store(folder))
 
 
-def test_the_table_has_the_known_shares_and_the_figure_draws_them(tmp_path):
-    rows = stored(STRESS, tmp_path)
-    table = STRESS.table(rows)
+def test_the_tables_have_the_known_shares_and_the_figure_draws_them(tmp_path):
+    runs = stored(tmp_path)
+    table, record = runs.by_world(), runs.by_warning()
     np.testing.assert_allclose(table["coverage"], [0.95, 0.95, 0.5, 0.5], atol=0.03)
     np.testing.assert_allclose(table["warned"], [0.057, 0, 0.524, 0], atol=0.03)
     np.testing.assert_allclose(table["silent_misses"], [0, 0.05, 0, 0.5], atol=0.03)
+    np.testing.assert_allclose(table["missed_if_warned"], [0.87, np.nan, 0.954, np.nan], atol=0.06)
+    np.testing.assert_allclose(table["reportable"], [0.943, 0.95, 0.476, 0.5], atol=0.03)
     np.testing.assert_allclose(table["median_length"], 3.92)
     assert table.loc[("biased", "plain"), "error"] == pytest.approx(1.96, abs=0.1)
-    assert STRESS.breaches(rows) == []
+    assert not table[["false_alarm", "weak_spot"]].any(axis=None)
+    z = runs.rows.query("method == 'wary'")["error"].abs()
+    counts = [(z > 1.9).sum(), (z > 1.96).sum(), (z <= 1.9).sum(), 0]
+    assert list(record.index) == ["far-out"] and record["worth_heeding"].all()
+    assert list(record.iloc[0][["fired", "missed", "silent", "missed_in_silence"]]) == counts
     drawn = plot_stress(table).axes[2].lines[1].get_xdata()
     np.testing.assert_allclose(drawn, 100 * table.xs("plain", level="method")["silent_misses"])
 
 
-def test_each_rule_can_be_broken(tmp_path):
-    stress = replace(STRESS, methods=[Method("plain", plain), Method("nervous", nervous)])
-    rows = stored(stress, tmp_path)
-    assert [text.split(" in ")[:2] for text in stress.breaches(rows)] == [
-        ["nervous", "'fair' warns"],
-        ["plain", "'biased' misses silently"],
-    ]
-    excused = replace(stress, worlds=[WORLDS[0], replace(WORLDS[1], undetectable="one number")])
-    assert len(excused.breaches(rows)) == 1
+def test_a_method_that_is_always_wrong_and_always_warns_is_exposed(tmp_path):
+    table = stored(tmp_path, Method("ours", nervous, partial(usual, shift=99))).by_world()
+    row = table.loc["fair", "ours"]
+    assert (row["assumed"], row["reportable"], row["coverage"], row["missed_if_warned"]) == (
+        True,
+        0,
+        0,
+        1,
+    )
+
+
+def test_a_method_that_is_always_right_and_always_warns_is_exposed(tmp_path):
+    def right(z, sample):
+        return usual(0.0, sample)
+
+    runs = stored(tmp_path, Method("ours", nervous, right))
+    assert runs.by_world().xs("ours", level="method")["false_alarm"].all()
+    assert runs.by_warning()["worth_heeding"].to_dict() == {"always": False}
+
+
+def test_a_warning_of_a_useless_interval_is_no_false_alarm(tmp_path):
+    runs = stored(tmp_path, Method("ours", nervous, partial(usual, margin=3 * 1.96)))
+    assert not runs.by_world().loc[("fair", "ours"), "false_alarm"]
+    assert runs.by_warning().loc["always", "length_ratio"] == pytest.approx(3)
+
+
+def test_silent_misses_make_a_weak_spot_and_refusals_give_nothing_to_report(tmp_path):
+    table = stored(tmp_path, Method("mute", plain, usual), Method("no", refusing, usual)).by_world()
+    assert list(table.index[table["weak_spot"]]) == [("biased", "mute")]
+    assert list(table.loc["fair", "no"][["warned", "refused", "reportable"]]) == [1, 1, 0]
+
+
+def test_answers_share_a_call_and_hear_only_the_warnings_about_them(tmp_path):
+    calls = []
+
+    def counted(sample):
+        calls.append(sample)
+        return nervous(sample)
+
+    methods = Method("a", counted, usual), Method("b", counted, usual, ignores=["always"])
+    rows = stored(tmp_path, *methods).rows
+    assert len(calls) == 2 * 400
+    assert rows.groupby("method")["warnings"].unique().map(list).to_dict() == {
+        "a": ["always"],
+        "b": [""],
+        "plain": [""],
+    }
 
 
 def test_it_is_checked_against_the_code(tmp_path):
-    stored(STRESS, tmp_path)
+    stored(tmp_path)
     assert len(rerun(STRESS.study, STRESS.study.cells[1:], 20, Store(tmp_path))) == 40
-    changed = replace(STRESS, methods=[Method("wary", plain), METHODS[1]])
+    changed = replace(STRESS, methods=[Method("wary", plain, usual), RIVAL])
     with pytest.raises(StoreError, match="'warned'"):
         rerun(changed.study, changed.study.cells[1:], 20, Store(tmp_path))
 

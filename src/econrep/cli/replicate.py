@@ -26,17 +26,14 @@ def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
     from econrep.replication.atomic import write_atomically
     from econrep.replication.export import export_exhibits
-    from econrep.replication.headline import describe_card
-    from econrep.replication.scorecard import COLUMNS
+    from econrep.replication.scorecard import COLUMNS, describe_card
     from econrep.replication.store import Store
 
     matplotlib.use("pdf")
     papers = chosen_papers(arguments)
     store = Store(arguments.source) if arguments.source else Store()
     for study in (study for paper in papers for study in paper.studies):
-        if store.borrows(study):
-            warn(f"{store.folder} has no {study.label}; the shipped results stand in.")
-        stored, full = store.manifest(study)["replications"], study.size(None)
+        stored, full = store.source(study).manifest(study)["replications"], study.size(None)
         if stored != full:
             warn(f"{study.label} has {stored:,} replications; the scorecard assumes {full:,}.")
     cards = {paper.id: paper.scorecard(store) for paper in papers}

@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--long", action="store_true", help="also time the filters on 10,000 observations"
     )
+    parser.add_argument(
+        "--skip-stress", action="store_true", help="recompute the papers, and not our stress tests"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -39,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         study
         for paper in chosen_papers(arguments)
         for study in paper.studies
-        if arguments.long or not study.long
+        if (arguments.long or not study.long) and not (arguments.skip_stress and study.stress)
     ]
     local = nullcontext(partial(run_locally, jobs=arguments.jobs or cpu_count()))
     with local if arguments.scheduler is None else connect(arguments.scheduler) as execute:

@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(_as_flags(error)) from None
     finally:  # warnings come first even on failure, since they often name its cause
         for message in heard:
-            warn(_as_flags(message))
+            warn(_as_flags(str(message)))
     table = result.arms if arguments.arms else result.tidy()
     if arguments.format == "json":
         print(json.dumps(_as_json(result, table), indent=2, allow_nan=False))

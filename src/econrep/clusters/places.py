@@ -202,7 +202,7 @@ def _matrix_rows(
         codes, ids = sorted_codes(problem.frame[entity])
         return weight_positions(None, size, ids)[codes[problem.rows]]
     if entity is None:
-        return row_positions(labels, problem.frame.index, problem.rows, "distances", "entity")
+        return row_positions(labels, problem.frame, problem.rows, "distances", "entity")
     codes, ids = sorted_codes(problem.column(entity))
     return weight_positions(labels, size, ids)[codes]
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from econrep.clusters.covariance import Covariance
-from econrep.core.results import Result, Summary
+from econrep.core.results import Result, Summary, TabulableAnswer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ClusterTestResult(Result):
+class ClusterTestResult(TabulableAnswer, Result):
     """Tests of one coefficient, with their confidence intervals.
 
     Attributes
@@ -42,6 +42,11 @@ class ClusterTestResult(Result):
     def tidy(self) -> pd.DataFrame:
         """Return one row per test. CRS uses no standard error, so it has NaN there."""
         return self._table.copy()
+
+    def _answer_table(self) -> tuple[str, pd.DataFrame]:
+        method = "IM" if "IM" in self._table.index else self._table.index[0]
+        row = self._table.loc[[method]].set_axis([self.target])
+        return method, row.assign(pvalue=row.get("calibrated_pvalue", row["pvalue"]))
 
     def summary(self) -> Summary:
         """Return the tests laid out for reading."""

@@ -10,6 +10,8 @@ import pandas as pd
 
 from econrep.core.errors import InputError, first_few
 
+_INVENTED_INDEX = "econrep numbered the rows"
+
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if not isinstance(value, Hashable) or value not in choices:
@@ -36,16 +38,28 @@ def check_size(count: int, limit: int, what: str) -> None:
         raise InputError(f"There are {count:,} {what}; this method's limit is {limit:,}.")
 
 
+def is_polars(value: Any) -> bool:
+    return type(value).__module__.startswith("polars.")
+
+
 def from_polars(value: Any) -> Any:
     """Turn a polars frame or series into pandas', and leave anything else as it is."""
-    if not type(value).__module__.startswith("polars."):
+    if not is_polars(value):
         return value
-    return (value.collect() if hasattr(value, "collect") else value).to_pandas()
+    import polars as pl
+
+    value = value.collect() if isinstance(value, pl.LazyFrame) else value
+    # A Categorical's levels come in the order first seen in the process. Only an Enum's are meant.
+    if isinstance(value, pl.DataFrame):
+        value = value.with_columns(pl.col(pl.Categorical).cast(pl.String))
+    elif value.dtype == pl.Categorical:
+        value = value.cast(pl.String)
+    return value.to_pandas()
 
 
 def as_frame(data: Any) -> pd.DataFrame:
     """Return a plain DataFrame in which named index levels are also columns."""
-    data = from_polars(data)
+    was_polars, data = is_polars(data), from_polars(data)
     if not isinstance(data, pd.DataFrame):
         kind = f"{type(data).__module__.partition('.')[0]}.{type(data).__name__}"
         kind = kind.removeprefix("builtins.")
@@ -56,7 +70,14 @@ def as_frame(data: Any) -> pd.DataFrame:
     for level, name in enumerate(data.index.names):
         if name is not None and name not in frame.columns:
             frame[name] = data.index.get_level_values(level)
+    if was_polars or has_invented_index(data):
+        frame.attrs = {_INVENTED_INDEX: True}
     return frame
+
+
+def has_invented_index(frame: pd.DataFrame) -> bool:
+    """Whether `as_frame` numbered these rows itself, as a polars frame has no index."""
+    return _INVENTED_INDEX in frame.attrs
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[Hashable]) -> None:

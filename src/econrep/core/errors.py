@@ -1,4 +1,4 @@
-"""The package's error and warning, and wording shared by their messages."""
+"""The package's error and warnings, and wording shared by their messages."""
 
 import functools
 import sys
@@ -16,7 +16,9 @@ R = TypeVar("R")
 # A cached property puts a frame of functools between two of ours.
 _INTERNAL = (str(Path(__file__).parents[1]), functools.cached_property.__get__.__code__.co_filename)
 # Unlike the filters of the warnings module, this is safe in a Dask worker's threads.
-_LISTENERS: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("listeners", default=())
+_LISTENERS: ContextVar[tuple[tuple[list["EconrepWarning"], bool], ...]] = ContextVar(
+    "listeners", default=()
+)
 
 
 class InputError(ValueError):
@@ -26,24 +28,57 @@ class InputError(ValueError):
 
 
 class EconrepWarning(UserWarning):
-    """The result was computed, but something about it needs the user's attention."""
+    """The result was computed, but something about it needs the user's attention.
+
+    Attributes
+    ----------
+    name : str or None
+        For an `InferenceWarning`, its entry on the book's page of warnings, such as "near-tie".
+    """
+
+    __module__ = "econrep"
+    name: str | None = None
+
+
+class DataWarning(EconrepWarning):
+    """The input was altered or guessed at."""
+
+    __module__ = "econrep"
+
+
+class InferenceWarning(EconrepWarning):
+    """This answer is probably wrong. The text says what to do, and ends with the `name`."""
 
     __module__ = "econrep"
 
 
 def warn(message: str) -> None:
-    """Issue an `EconrepWarning` that points at the user's own line."""
+    """Say that the input was altered or guessed at."""
+    issue(DataWarning(message))
+
+
+def doubt(name: str, message: str) -> None:
+    """Say that the answer is probably wrong: what was found, and one thing to do."""
+    warning = InferenceWarning(f"{message} [{name}]")
+    warning.name = name
+    issue(warning)
+
+
+def issue(warning: EconrepWarning) -> None:
+    """Give a warning, once in a call, so that it points at the user's own line."""
     for heard, silent in reversed(_LISTENERS.get()):
-        heard.append(message)
+        if str(warning) in map(str, heard):
+            return
+        heard.append(warning)
         if silent:
             return
-    warnings.warn(message, EconrepWarning, stacklevel=user_frame()[1])
+    warnings.warn(warning, stacklevel=user_frame()[1])
 
 
 @contextmanager
-def listening(silent: bool = False) -> Iterator[list[str]]:
-    """Collect what `warn` is given. If `silent`, it goes no further."""
-    heard: list[str] = []
+def listening(silent: bool = False) -> Iterator[list[EconrepWarning]]:
+    """Collect the warnings that are issued. If `silent`, they go no further."""
+    heard: list[EconrepWarning] = []
     token = _LISTENERS.set((*_LISTENERS.get(), (heard, silent)))
     try:
         yield heard
@@ -52,13 +87,15 @@ def listening(silent: bool = False) -> Iterator[list[str]]:
 
 
 def noting(estimator: Callable[P, R]) -> Callable[P, R]:
-    """Put every warning that a call gives first among the `notes` of its result."""
+    """Keep a call's warnings in its result's `doubts`, and their text first among its `notes`."""
 
     @functools.wraps(estimator)
     def call(*arguments: P.args, **keywords: P.kwargs) -> R:
         with listening() as heard:
             result: Any = estimator(*arguments, **keywords)
-        notes = type(result.notes)(dict.fromkeys([*heard, *result.notes]))
+        doubts = {str(warning): warning for warning in [*heard, *result.doubts]}
+        notes = type(result.notes)(dict.fromkeys([*doubts, *result.notes]))
+        object.__setattr__(result, "doubts", tuple(doubts.values()))
         object.__setattr__(result, "notes", notes)
         return result
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econrep.core.checks import from_polars
+from econrep.core.checks import from_polars, has_invented_index
 from econrep.core.errors import InputError, counted, first_few, warn
 
 _PLAIN = "a plain array (of a libpysal object, its .sparse)"
@@ -90,12 +90,13 @@ def weight_positions(
 
 
 def row_positions(
-    labels: pd.Index, ids: pd.Index, kept: np.ndarray, what: str, id_argument: str
+    labels: pd.Index, frame: pd.DataFrame, kept: np.ndarray, what: str, id_argument: str
 ) -> np.ndarray:
-    """Match the `kept` rows of a table to `labels` by its index, `ids`.
+    """Match the `kept` rows of a table to `labels` by its index.
 
     pandas and libpysal both number rows from 0 by default, so the two may fit by accident.
     """
+    ids = frame.index
     advice = f"Name the column that holds the labels with {id_argument}="
     numbered, same_size = ids.equals(pd.RangeIndex(len(ids))), len(ids) == len(labels)
     if numbered and same_size:
@@ -104,7 +105,13 @@ def row_positions(
     else:
         positions = weight_positions(labels, len(labels), ids[kept], advice)
     renumbered = numbered and ids.name is None
-    if renumbered and len(ids) < len(labels):
+    if has_invented_index(frame):
+        warn(
+            f"A polars frame has no index, so its rows were taken to be those of the {what} "
+            "labelled 0, 1, 2, and so on. That is wrong if it has been sorted or filtered. Name "
+            f"the id column with {id_argument}=, or pass {_PLAIN} to match by position."
+        )
+    elif renumbered and len(ids) < len(labels):
         warn(
             f"The data's {counted(len(ids), 'row')}, numbered from 0, were matched by those "
             f"numbers to {what} for {len(labels):,} places. That is wrong if rows were removed "

@@ -117,7 +117,11 @@ def mi_lasso(
     rotated, z, penalty, lasso, fit = found
     post = _after_selection("Post-Mi-Lasso", sample, rotated, z, lasso.selected, cov_type)
     post = replace(
-        post, penalty=penalty, naive_params=_naive(sample, lasso), notes=(*doubts, *post.notes)
+        post,
+        penalty=penalty,
+        naive_params=_naive(sample, lasso),
+        notes=(*map(str, doubts), *post.notes),
+        doubts=tuple(doubts),
     )
     notes = [*sample.filter_notes, _UNITS[scale_outcome], _INTERVALS]
     if not len(lasso.selected):

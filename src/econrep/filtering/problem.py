@@ -125,7 +125,7 @@ def read_sample(formula: str, data: pd.DataFrame, weights: Any, ids: Hashable | 
     if given.labels is None:
         places = weight_positions(None, size, labels)[design.rows]
     elif ids is None:
-        places = row_positions(given.labels, labels, design.rows, "weights", "ids")
+        places = row_positions(given.labels, frame, design.rows, "weights", "ids")
     elif len(labels) == size and labels.equals(pd.RangeIndex(size)):
         places = id_positions(given.labels, size, labels)[design.rows]
     else:

@@ -11,10 +11,6 @@ from econrep.core.results import RegressionResult, Result, Summary
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _SpatialRegression(RegressionResult):
-    outcome: str
-    formula: str
-    resid: pd.Series
-    df_resid: int
     _correlation: np.ndarray
 
     def cov_params(self) -> pd.DataFrame:

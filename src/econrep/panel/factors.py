@@ -9,14 +9,14 @@ import pandas as pd
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError, counted, first_few, noting, warn
 from econrep.core.linalg import magnitude
-from econrep.core.results import Result, Summary
+from econrep.core.results import RegressionResult, Result, Summary
 from econrep.core.times import Step
 from econrep.panel.components import principal_components
 from econrep.panel.correlations import is_constant
 from econrep.panel.grid import Faults, fit_usable_units, labelled, read_series, series_name
 from econrep.panel.least_squares import UnitFits, centred, fit_units, period_means
 from econrep.panel.residuals import mention_autocorrelation
-from econrep.panel.result import PanelRegression, PanelSample, sample_fields
+from econrep.panel.result import PanelSample, sample_fields
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +55,7 @@ class FactorResult(PanelSample, Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoadingsResult(PanelSample, PanelRegression):
+class LoadingsResult(PanelSample, RegressionResult):
     """Each unit's slope on the period mean. `params` and `bse` are indexed by unit.
 
     The units' regressions are taken as independent, so `cov_params` is diagonal.

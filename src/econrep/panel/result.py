@@ -49,25 +49,8 @@ def sample_fields(used: np.ndarray, units: pd.Index, keys: PanelIndex) -> dict[s
     return {"nobs": nobs, "n_dropped": len(keys.unit) - nobs, "unit_nobs": rows, "_keys": keys}
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class PanelRegression(RegressionResult):
-    """The cross-product of any `_influence` is the covariance. Without it, that is diagonal."""
-
-    outcome: str
-    resid: pd.Series
-    df_resid: int
-    formula: Any = None
-    _influence: np.ndarray | None = None
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of `params`."""
-        root = self._influence
-        cov = np.diag(self.bse**2) if root is None else root.T @ root
-        return pd.DataFrame(cov, self.params.index, self.params.index)
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class LongRunResult(PanelRegression):
+class LongRunResult(RegressionResult):
     """A long-run effect, as the "mean of ratios" and the "ratio of means".
 
     A pooled fit has only the second.
@@ -88,7 +71,7 @@ class LongRunResult(PanelRegression):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PanelResult(PanelSample, PanelRegression):
+class PanelResult(PanelSample, RegressionResult):
     """Average coefficients of a panel. Tests and intervals use the normal distribution.
 
     Attributes

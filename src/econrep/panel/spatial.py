@@ -9,17 +9,17 @@ import pandas as pd
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError, first_few, noting
 from econrep.core.linalg import magnitude
-from econrep.core.results import Summary
+from econrep.core.results import RegressionResult, Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
 from econrep.panel.grid import labelled, read_series, series_name
 from econrep.panel.residuals import mention_autocorrelation
-from econrep.panel.result import PanelRegression, PanelSample, sample_fields
+from econrep.panel.result import PanelSample, sample_fields
 from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpatialResult(PanelSample, PanelRegression):
+class SpatialResult(PanelSample, RegressionResult):
     """A pooled spatial autoregression. Its one term is ``psi``.
 
     Attributes

@@ -89,7 +89,14 @@ class StressTest:
         cells = [{"world": world.name} for world in self.worlds]
         options: dict[str, Any] = {"rtol": 1e-4, **self.options}
         return Study(
-            self.paper, "stress", cells, self._run, self.replications, design=design, **options
+            self.paper,
+            "stress",
+            cells,
+            self._run,
+            self.replications,
+            design=design,
+            stress=True,
+            **options,
         )
 
     def table(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from econrep.replication.scorecard import Score, scorecard
 from econrep.replication.store import Store
-from econrep.replication.stress import StressTest
 from econrep.replication.study import Study
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ class Paper:
     studies: Sequence[Study]
     scores: Callable[[Store], Iterable[Score]]
     exhibits: Sequence[Exhibit]
-    stress: StressTest
+    stress: Any
 
     def scorecard(self, store: Store | None = None) -> pd.DataFrame:
         return scorecard(self.id, self.scores(store or Store()))

@@ -76,7 +76,7 @@ def _is_done(study: Study, replications: int, store: Store) -> bool:
     if not store.path(study, ".json").exists():
         return False
     try:
-        store.load(study)
+        store.read(study)
     except NewerFormatError:
         raise
     except StoreError:  # damaged, or of another design

@@ -1,10 +1,12 @@
-"""Giving each published number its status."""
+"""Giving each published number its status, and counting the statuses."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
 import pandas as pd
+
+from econrep.core.errors import counted
 
 STATUSES = {
     "exact": "equal at the printed precision, from the same data or the same random draws",
@@ -23,6 +25,12 @@ COLUMNS = [
     *("paper", "table", "cell", "published", "reproduced"),
     *("decimals", "tolerance", "status", "note", "source", "repeats"),
 ]
+_COMPARED = ("exact", "close", "explained", "differs")
+_SOURCES_IN_BRIEF = {
+    "paper": "the paper's tables",
+    "figure": "its figures",
+    "log": "the authors' output",
+}
 # Room for binary rounding only, when a value sits on the edge of a limit.
 _SLACK = 1 + 1e-9
 
@@ -153,3 +161,40 @@ def count_statuses(card: pd.DataFrame, by: str | list[str] = "table") -> pd.Data
     """Count the numbers with each status, keeping the card's order."""
     flags = {status: card["status"].eq(status) for status in STATUSES}
     return card.assign(**flags).groupby(by, sort=False)[list(STATUSES)].sum()
+
+
+def headline(card: pd.DataFrame) -> pd.DataFrame:
+    """One row for each paper. Repeats, by-products and numbers that we computed are left out."""
+    rows = {}
+    for paper, scores in card.groupby("paper", sort=False):
+        counts = scores[scores["headline"]]
+        sources = [
+            text for source, text in _SOURCES_IN_BRIEF.items() if source in set(counts["source"])
+        ]
+        rows[paper] = {
+            "compared with": " and ".join(sources) or "nothing",
+            "distinct numbers": len(counts),
+            **{status: int((counts["status"] == status).sum()) for status in _COMPARED},
+            "not compared": _not_compared(scores[scores["status"] == "unavailable"]),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _not_compared(missing: pd.DataFrame) -> str:
+    whole = int((missing["cell"] == "all").sum())
+    exhibits = "1 table or figure" if whole == 1 else f"{whole} tables or figures"
+    parts = [(whole, exhibits), (len(missing) - whole, counted(len(missing) - whole, "number"))]
+    return " and ".join(text for count, text in parts if count) or "none"
+
+
+def describe_card(card: pd.DataFrame) -> str:
+    """A paper's row of the headline in words, as the book, the README and the command give it."""
+    row = headline(card).iloc[0]
+    gaps = f"Not compared: {row['not compared']}."
+    if not row["distinct numbers"]:
+        return f"No published number was compared. {gaps}"
+    counts = ", ".join(f"{row[status]:,} {status}" for status in _COMPARED if row[status])
+    return (
+        f"{counted(row['distinct numbers'], 'distinct number')} from {row['compared with']}: "
+        f"{counts}. {gaps}"
+    )

@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +14,7 @@ import pandas as pd
 
 from econrep import __version__
 from econrep.core.arrow import arrow_reader
-from econrep.core.errors import InputError
+from econrep.core.errors import InputError, warn
 from econrep.locations import DATA
 from econrep.replication.atomic import write_atomically
 from econrep.replication.study import Study
@@ -40,26 +40,61 @@ class Store:
     """A folder of results; by default, those shipped with the book."""
 
     folder: Path = SHIPPED_FOLDER
+    # The studies for which the user has been told that the shipped results stand in.
+    _told: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def path(self, study: Study, suffix: str) -> Path:
         return self.folder / study.paper / f"{study.name}{suffix}"
 
     def load(self, study: Study) -> pd.DataFrame:
-        """Return a study's rows, once they are known to be whole and to fit its design."""
-        store = self._holding(study)
-        manifest = store.manifest(study)
-        path = store.path(study, ".parquet")
+        """Return rows of today's design: the folder's own, or the shipped ones that stand in."""
+        return self.source(study).read(study)
+
+    def source(self, study: Study, any_design: bool = False) -> "Store":
+        """Return this store, or say that the shipped results stand in and return theirs.
+
+        They do so for a study that a run may skip, and for one that another release did not have,
+        or had under another design. With `any_design`, that release's own rows will do.
+        """
+        manifest = self.path(study, ".json")
+        if self.folder == SHIPPED_FOLDER or not any(self.folder.glob("*/*.json")):
+            return self
+        if manifest.exists():
+            if any_design or not _from_another_release(manifest) or self._is_current(study):
+                return self
+            lack = f"has {study.label} under another release's design"
+        elif (
+            study.long
+            or study.stress
+            or any(map(_from_another_release, manifest.parent.glob("*.json")))
+        ):
+            lack = f"has no {study.label}"
+        else:
+            return self
+        if study.label not in self._told:
+            self._told.add(study.label)
+            shipped = "stress tests" if study.stress else "results"
+            warn(f"{self.folder} {lack}; the shipped {shipped} stand in.")
+        return Store()
+
+    def read(self, study: Study) -> pd.DataFrame:
+        """Return the folder's own rows, once they are known to be whole.
+
+        This release's must fit today's design. Another release's are as it wrote them.
+        """
+        manifest, path = self.manifest(study), self.path(study, ".parquet")
         if not path.exists():
-            raise store._error(study, f"{path} is missing")
+            raise self._error(study, f"{path} is missing")
         content = path.read_bytes()
         if checksum(content) != manifest["sha256"]:
-            raise store._error(study, f"{path} is damaged: its checksum is not its manifest's")
-        if (manifest["design"], manifest["seed"]) != (study.full_design(), study.seed):
-            raise store._error(study, f"{path} was computed under another design")
+            raise self._error(study, f"{path} is damaged: its checksum is not its manifest's")
+        older = self.folder != SHIPPED_FOLDER and _from_another_release(self.path(study, ".json"))
+        if not (older or self._is_current(study)):
+            raise self._error(study, f"{path} was computed under another design")
         return from_parquet(content)
 
     def manifest(self, study: Study) -> dict[str, Any]:
-        path = self._holding(study).path(study, ".json")
+        path = self.path(study, ".json")
         if not path.exists():
             raise self._error(study, f"{self.folder} has no finished results for {study.label}")
         try:
@@ -94,15 +129,9 @@ class Store:
             }
         )
 
-    def borrows(self, study: Study) -> bool:
-        """Whether the shipped results stand in: for a long study, or in an older release's run."""
-        path = self.path(study, ".json")
-        if path.exists() or self.folder == SHIPPED_FOLDER:
-            return False
-        return study.long or any(map(_from_another_release, path.parent.glob("*.json")))
-
-    def _holding(self, study: Study) -> "Store":
-        return Store() if self.borrows(study) else self
+    def _is_current(self, study: Study) -> bool:
+        manifest = self.manifest(study)
+        return (manifest["design"], manifest["seed"]) == (study.full_design(), study.seed)
 
     def _error(self, study: Study, problem: str) -> StoreError:
         flag = " --long" if study.long else ""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, literal
-from econrep.replication.stress import SILENT_LIMIT
+from econrep.replication.stress_tables import WEAK_SPOT_RATE
 from econrep.replication.style import REFERENCE
 
 if TYPE_CHECKING:
@@ -20,7 +20,8 @@ def plot_stress(table: pd.DataFrame) -> "Figure":
     """Draw each world's coverage, warnings and silent misses.
 
     Our methods are filled marks, and their rivals open ones. Dashed lines are at the nominal 95%
-    and at the limit of 8%. A dagger marks a failure that no data could reveal.
+    and at 10%, above which silent misses make a weak spot.
+    A dagger marks a failure that no data could reveal.
 
     Parameters
     ----------
@@ -60,7 +61,7 @@ def _draw(panel: Any, rows: pd.DataFrame, title: str) -> None:
         for row in range(0, len(worlds), 2):
             ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=-1, linewidth=0)
     axes[0].axvline(95, **REFERENCE)
-    axes[2].axvline(100 * SILENT_LIMIT, **REFERENCE)
+    axes[2].axvline(100 * WEAK_SPOT_RATE, **REFERENCE)
     names = [literal(world) + (" †" if hidden else "") for world, hidden in worlds.items()]
     axes[0].set_yticks(range(len(worlds)), names)
     axes[0].set_ylim(len(worlds) - 0.5, -0.5)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econrep.core.notices import quietly
+
 Cell = Mapping[str, Any]
 
 
@@ -65,6 +67,8 @@ class Study:
         How far another machine's rounding may move a rerun.
     long : bool
         Run only when asked for with ``--long``.
+    stress : bool
+        A stress test, which ``--skip-stress`` leaves out.
     """
 
     paper: str
@@ -80,6 +84,7 @@ class Study:
     rtol: float = 1e-6
     atol: float = 1e-8
     long: bool = False
+    stress: bool = False
 
     @property
     def label(self) -> str:
@@ -107,7 +112,7 @@ def run_job(run: Callable[[Job], pd.DataFrame], job: Job) -> pd.DataFrame:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1):
+    with threadpool_limits(1), quietly():
         rows = run(job).reset_index(drop=True)
     settings = {key: value for key, value in job.cell.items() if key not in rows}
     return pd.concat([pd.DataFrame(settings, index=rows.index), rows], axis=1)

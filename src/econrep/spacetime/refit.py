@@ -66,10 +66,6 @@ class SpacetimeRefit(RegressionResult):
     `SpacetimeResult`.
     """
 
-    outcome: str
-    formula: str | None
-    resid: pd.Series | None
-    df_resid: int
     _root: np.ndarray
     _degrees: float
 

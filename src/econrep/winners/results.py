@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.results import Result, Summary
+from econrep.core.results import Result, Summary, TabulableAnswer
 from econrep.winners.contest import Contest
 from econrep.winners.labels import arm_name
 from econrep.winners.procedures import METHODS, Levels
@@ -59,7 +59,7 @@ def contest_fields(contest: Contest, levels: Levels) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WinnerResult(_ChosenArms):
+class WinnerResult(TabulableAnswer, _ChosenArms):
     """The winner, and four estimates and intervals for its true value.
 
     Attributes
@@ -114,6 +114,9 @@ class WinnerResult(_ChosenArms):
     def tidy(self) -> pd.DataFrame:
         """Return one row per method. Projection gives an interval but no estimate."""
         return pd.DataFrame(self._bounds, pd.Index(METHODS, name="method"), COLUMNS, copy=True)
+
+    def _answer_table(self) -> tuple[str, pd.DataFrame]:
+        return "hybrid", self.tidy().loc[["hybrid"]].set_axis([arm_name(self.winner)])
 
     def summary(self) -> Summary:
         choice = {"Winner" if self.rank == 1 else f"Rank {self.rank}": arm_name(self.winner)}

@@ -16,7 +16,7 @@ from econrep.panel.simulation import lower_tail
 from econrep.panel.specification import Specification
 from econrep.panel.unit_roots import cips_test, regress_usable
 from econrep.papers.house_prices.refitting import blank_cce, coefficient, refit
-from econrep.replication.stress import Answer, Method, StressTest, World, decision, interval
+from econrep.replication.old_stress import Answer, Method, StressTest, World, decision, interval
 from econrep.replication.study import Job
 
 SIDE = 7

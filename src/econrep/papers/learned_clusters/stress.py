@@ -15,7 +15,7 @@ from econrep.papers.learned_clusters import worlds
 from econrep.papers.learned_clusters.design import REGRESSOR_SEED, Map, afghan_map
 from econrep.papers.learned_clusters.rivals import Conley, Scpc, place_scores
 from econrep.papers.learned_clusters.studies import PAPER_ID
-from econrep.replication.stress import Answer, Method, StressTest, World, interval
+from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
 from econrep.replication.study import Job
 
 DRAWS = 1000
@@ -38,7 +38,7 @@ class _Sample:
     twin: "_Sample | None"
 
     @cached_property
-    def learned(self) -> tuple[Findings | InputError, list[str]]:
+    def learned(self) -> tuple[Findings | InputError, list[Any]]:
         """What the default call runs once it has read its formula, and the warnings."""
         earlier = self.twin and self.twin.learned[0]
         candidates = earlier.candidates if isinstance(earlier, Findings) else None
@@ -66,7 +66,7 @@ def _learned(method: str, sample: _Sample) -> Answer:
     if isinstance(found, InputError):
         raise found
     for message in heard:
-        warn(message)
+        warn(str(message))
     test = found.choices[method].test
     return interval(test.lower, test.upper, 0.0)
 

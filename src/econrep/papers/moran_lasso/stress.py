@@ -20,7 +20,7 @@ from econrep.filtering.slope import fit_sample
 from econrep.papers.moran_lasso.simulation import SLOPE, STRENGTHS, THREE_LAGS
 from econrep.papers.moran_lasso.spatial_error import spatial_error_model
 from econrep.papers.moran_lasso.worlds import draw, load_map
-from econrep.replication.stress import Answer, Method, StressTest, World, interval
+from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
 from econrep.replication.study import Job
 
 # The paper's own tables cover as little as 89% of the time.

@@ -8,7 +8,7 @@ import pandas as pd
 from econrep.core.panel_index import PanelIndex
 from econrep.papers.spacetime_lasso.studies import STABLE, validated_penalty
 from econrep.papers.spacetime_lasso.worlds import SLOPE, Panel, draw
-from econrep.replication.stress import Answer, Method, StressTest, World, interval
+from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
 from econrep.replication.study import Job
 from econrep.spacetime.estimator import fit_sample
 from econrep.spacetime.inference import covariance_roots

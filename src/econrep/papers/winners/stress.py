@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.replication.stress import Answer, Method, StressTest, World, interval
+from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
 from econrep.replication.study import Job
 from econrep.winners.analysis import review
 from econrep.winners.arms import arm_contest
