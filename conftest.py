@@ -5,6 +5,7 @@ import os
 import matplotlib
 import pytest
 
+from econrep import datasets
 from econrep.downloads import DatasetUnavailableError
 
 matplotlib.use("agg")
@@ -34,6 +35,13 @@ def _skip_if_unavailable():
         if reason := _missing(error):
             pytest.skip(reason)
         raise
+
+
+@pytest.hookimpl(specname="pytest_runtest_setup")
+def pytest_skip_cells_without_their_download(item):
+    """Such a cell prints how to get the house prices, and not its stored output."""
+    if "needs-download" in getattr(item, "cell", {}).get("metadata", {}).get("tags", ()):
+        datasets.house_prices()
 
 
 @pytest.fixture(autouse=True)

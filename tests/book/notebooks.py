@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from econrep.locations import ROOT
 
 NOTEBOOKS = sorted([*ROOT.glob("book/*.ipynb"), *ROOT.glob("book/[a-z]*/*.ipynb")])
-CHAPTERS = [path for path in NOTEBOOKS if path.parent.name == "chapters"]
+_CONTENTS = (ROOT / "_toc.yml").read_text()
+CHAPTERS = [ROOT / f"{name}.ipynb" for name in re.findall(r"book/chapters/\w+", _CONTENTS)]
 SOLUTION = re.compile(r"<details>.*?</details>", re.S)
 FENCE = re.compile(r"```python\n(.*?)```", re.S)
 
@@ -17,9 +18,10 @@ _NOT_QUOTED = re.compile(
     "|".join(
         [
             r"```.*?```|`[^`]*`|\\\$|\$\$.*?\$\$|\$[^$]*\$",  # code and mathematics
-            r"\[[^\]]*\]\([^)]*\)|<[^>\n]*>|\*\*Scorecard\.\*\*.*?(?:\n>?\n|\Z)",
+            r"\[[^\]]*\]\([^)]*\)|<[^>\n]*>",  # links and tags
             rf"{_LABEL}\s*S?\(?[\d.]+\)?(?:(?:,| to| and|–)\s*S?\(?\d[\d.]*\)?)*|\(\d\.\d+\)",
-            r"(?<![\d.,])(?:19|20)\d\d(?![\d%]|\.\d)|(?<![\d.])(?:5|95)%",
+            r"(?<![\d.,])(?:19|20)\d\d(?![\d%]|\.\d)",  # years
+            r"(?<![\d.])(?:5|95)%(?= (?:\w+ )?(?:intervals?|tests?|levels?|critical|limits?)\b)",
             r"^#[^\n]*|^[> ]*(?:\*\*)?\d+\.(?!\d)",  # headings and numbered lists
         ]
     ),
@@ -27,6 +29,11 @@ _NOT_QUOTED = re.compile(
 )
 _IN_PROSE = re.compile(r"(?<![\w.])(?:(?<![\d%])[-−])?\d+(?:,\d{3})*(?:\.\d+)?%?(?!\w)")
 _IN_OUTPUT = re.compile(r"[-−]?(?:\d+(?:[,_]\d{3}(?!\d))*(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?")
+_DRAWING = re.compile(
+    r"\b(?:figsize|[xy]lim|[xy]ticks|ms|s|lw|linewidth|zorder|ncols)=(?:\(.*?\)|\[.*?\]|[\d.]+)|[\"']C\d"
+)
+_HEDGE = re.compile(r"\b(?:about|around|roughly|nearly|almost|some|near)\s+(?:\\\$)?$", re.I)
+_DOWNWARDS = re.compile(r"\b(?:f[ae]ll|drop|low|less|below|fewer|reduc|short|shr[iau]nk|cut|clos)")
 
 
 @dataclass(frozen=True)
@@ -76,17 +83,51 @@ def read_cells(path):
     ]
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """What a paragraph may quote: results at any rounding, and the code's settings as they are."""
+
+    results: str
+    code: str = ""
+
+    def __add__(self, other):
+        return Evidence(f"{self.results}\n{other.results}", f"{self.code}\n{other.code}")
+
+
+def quoted_numbers(prose):
+    """Each number in the prose, as a match in its sentence."""
+    sentences = re.split(r"(?<=[.?!])\s|\n", _NOT_QUOTED.sub(" ", prose))
+    return [match for sentence in sentences for match in _IN_PROSE.finditer(sentence)]
+
+
 def unmatched(prose, evidence, given=()):
-    """The numbers in `prose` that no number in `evidence` rounds to. Prose may drop a sign."""
-    known = [_value(text) for text in _IN_OUTPUT.findall(evidence)]
-    strays = []
-    for text in _IN_PROSE.findall(_NOT_QUOTED.sub(" ", prose)):
-        quoted, digits = _value(text), len(text.rstrip("%").partition(".")[2])
-        values = known + [100 * value for value in known] if text.endswith("%") else known
-        gaps = (abs((value if quoted < 0 else abs(value)) - quoted) for value in values)
-        if text not in given and min(gaps, default=1) > 0.5001 * 10**-digits:
-            strays.append(text)
-    return strays
+    """The numbers in `prose` that the `Evidence` does not bear out."""
+    results, settings = (_values(text) for text in (evidence.results, evidence.code))
+    return [
+        match[0]
+        for match in quoted_numbers(prose)
+        if match[0] not in given and not _is_borne_out(match, results, settings)
+    ]
+
+
+def _is_borne_out(match, results, settings):
+    """Prose may drop a minus sign only if it says "falls" or the like.
+
+    Almost anything rounds to a number of one digit, so that must be exact, or follow "about".
+    """
+    text, sentence = match[0], match.string
+    quoted, decimals = _value(text), len(text.rstrip("%").partition(".")[2])
+    is_exact = len(text.lstrip("−-")) == 1 and not _HEDGE.search(sentence[: match.start()])
+    margin = 1e-9 if is_exact else 0.5001 * 10**-decimals
+    signs = (1, -1) if quoted > 0 and _DOWNWARDS.search(sentence) else (1,)
+    scales = (1, 100) if text.endswith("%") else (1,)
+    return any(
+        abs(sign * scale * value - quoted) <= allowed
+        for values, allowed in [(results, margin), (settings, 1e-9)]
+        for value in values
+        for sign in signs
+        for scale in scales
+    )
 
 
 def evidence_for(cells, position):
@@ -98,9 +139,11 @@ def evidence_for(cells, position):
         elif before:
             break
     by_id = {cell.id: cell for cell in cells}
-    quoted = [by_id[name] for name in cells[position].metadata.get("quotes", ())]
-    after = [cell.source for cell in cells[position + 1 : position + 2] if cell.is_code]
-    return "\n".join([*after, *(f"{cell.source}\n{cell.shown}" for cell in [*before, *quoted])])
+    quoted = [*before, *(by_id[name] for name in cells[position].metadata.get("quotes", ()))]
+    after = [cell for cell in cells[position + 1 : position + 2] if cell.is_code]
+    # A figure's code is mostly sizes and positions, which would match by chance.
+    code = [_DRAWING.sub(" ", cell.source) for cell in [*quoted, *after]]
+    return Evidence("\n".join(cell.shown for cell in quoted), "\n".join(code))
 
 
 def misquoted(cells):
@@ -108,13 +151,17 @@ def misquoted(cells):
     found = {
         cell.id: unmatched(
             SOLUTION.sub(" ", cell.source),
-            "\n".join([evidence_for(cells, position), *FENCE.findall(cell.source)]),
+            evidence_for(cells, position) + Evidence("", "\n".join(FENCE.findall(cell.source))),
             cell.metadata.get("given", ()),
         )
         for position, cell in enumerate(cells)
         if not cell.is_code
     }
     return {name: numbers for name, numbers in found.items() if numbers}
+
+
+def _values(text):
+    return {_value(number) for number in _IN_OUTPUT.findall(text)}
 
 
 def _value(text):

@@ -7,14 +7,15 @@ from dataclasses import replace
 from importlib import import_module
 
 import pytest
-from notebooks import CHAPTERS, NOTEBOOKS, SOLUTION, misquoted, read_cells, unmatched
+from notebooks import CHAPTERS, NOTEBOOKS, SOLUTION, Evidence, misquoted, read_cells, unmatched
 
 import econrep
 from econrep.locations import ROOT
-from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.scorecard import describe_card
 
 every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+every_notebook = pytest.mark.parametrize(
+    "path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
 
 
 def code_and_prose(path):
@@ -22,7 +23,7 @@ def code_and_prose(path):
     return [c for c in cells if c.is_code], "\n\n".join(c.source for c in cells if not c.is_code)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@every_notebook
 def test_notebooks_are_stored_executed_and_clean(path):
     """nbval passes over a cell that was saved unexecuted."""
     code, _ = code_and_prose(path)
@@ -71,27 +72,35 @@ def test_most_code_is_in_view_and_shows_a_result(path):
 def test_a_chapter_has_its_parts_in_plain_markdown(path):
     opening, (_, prose) = read_cells(path)[0].source, code_and_prose(path)
     assert not re.search(r":::|```\{|\{[a-z:]+\}`", prose)
-    for part in ("**At a glance**", "pip install", f"../appendix/{path.stem}.ipynb"):
+    for part in ("**At a glance**", "`pip install .`", f"../appendix/{path.stem}.ipynb"):
         assert part in opening
-    verdict = describe_card(load_paper(path.stem).scorecard())
-    assert verdict in " ".join(opening.replace("\n>", " ").split())
-    assert "**Assumptions and guarantee" in prose
+    assert "**Assumptions and guarantee" in prose and "../glossary.md#" in prose
     headings = re.findall(r"^## (.*)", prose, re.M)
-    assert headings[-4:] == ["Your own data", "Key ideas", "Further reading", "Exercises"]
+    assert any(heading.startswith("A real analysis") for heading in headings)
+    assert headings[-4:] == ["Key ideas", "Further reading", "Exercises", "Sources"]
     assert len(SOLUTION.findall(prose)) >= 3
+    assert sum("your-data" in cell.tags for cell in read_cells(path)) == 1
 
 
 @every_chapter
-def test_figures_are_numbered_in_order(path):
-    cells, chapter = read_cells(path), PAPER_IDS.index(path.stem) + 1
+def test_a_chapter_is_short(path):
+    """Words outside mathematics, addresses and the folded solutions."""
+    prose = SOLUTION.sub(" ", code_and_prose(path)[1])
+    words = re.findall(r"\S*\w\S*", re.sub(r"(?s)\$\$.*?\$\$|\]\([^)]*\)", " ", prose))
+    assert len(words) <= 3100
+
+
+@every_chapter
+def test_figures_and_equations_are_numbered_in_order(path):
+    cells, chapter = read_cells(path), CHAPTERS.index(path) + 1
     captions = [after.source for cell, after in itertools.pairwise(cells) if cell.figures]
     for number, caption in enumerate(captions, 1):
         assert caption.startswith(f"**Figure {chapter}.{number}.")
+    tags = re.findall(r"\\tag\{(.*?)\}", code_and_prose(path)[1])
+    assert tags == [f"{chapter}.{number}" for number in range(1, len(tags) + 1)]
 
 
-@pytest.mark.parametrize(
-    "path", [*CHAPTERS, ROOT / "book/where_methods_break.ipynb"], ids=lambda path: path.stem
-)
+@every_notebook
 def test_the_prose_quotes_the_outputs(path):
     assert misquoted(read_cells(path)) == {}
 
@@ -111,10 +120,15 @@ def test_changed_outputs_would_be_noticed(path):
         ("It covers 62% of 1,000 runs, with a slope of −0.18 (Table 9; $x = 7$).", []),
         ("It covers 63% of 1,001 runs, and the slope is 0.19.", ["63%", "1,001", "0.19"]),
         ("The share is −0.62.", ["−0.62"]),
+        ("The slope is 0.18. Prices fall by 0.18.", ["0.18"]),
+        ("The 95% interval covers 95%.", ["95%"]),
+        ("It is 3 times as long, or about 3.", ["3"]),
+        ("We set a reach of 0.25, and not of 0.3.", ["0.3"]),
     ],
 )
 def test_numbers_are_matched_at_their_rounding(prose, strays):
-    assert unmatched(prose, "runs = 1000\ncoverage 0.621\nslope -0.183") == strays
+    evidence = Evidence("coverage 0.621\nslope -0.183\nratio 2.7", "runs, reach = 1000, 0.25")
+    assert unmatched(prose, evidence) == strays
 
 
 def test_the_bibliography_holds_what_is_cited_and_no_more():

@@ -4,7 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from notebooks import CHAPTERS, FENCE, SOLUTION, evidence_for, read_cells, unmatched
+from notebooks import CHAPTERS, FENCE, SOLUTION, Evidence, evidence_for, read_cells, unmatched
+
+from econrep.locations import DATA
 
 pytestmark = [pytest.mark.slow, pytest.mark.parametrize("path", CHAPTERS, ids=lambda p: p.stem)]
 MARK = "next solution"
@@ -15,9 +17,12 @@ def run(sources, tmp_path, monkeypatch):
     monkeypatch.delenv("ECONREP_MIRROR", raising=False)
     for name, value in {"ECONREP_OFFLINE": "1", "MPLBACKEND": "agg", "PYTHONUTF8": "1"}.items():
         monkeypatch.setenv(name, value)
-    script = tmp_path / "pasted.py"
+    folder = tmp_path / "book/chapters"
+    folder.mkdir(parents=True)
+    (tmp_path / "data").symlink_to(DATA)
+    script = folder / "pasted.py"
     script.write_text("\n".join(sources), encoding="utf-8")
-    done = subprocess.run([sys.executable, script], capture_output=True, cwd=tmp_path)
+    done = subprocess.run([sys.executable, script], capture_output=True, cwd=folder)
     assert done.returncode == 0, done.stderr.decode()[-3000:]
     return done.stdout.decode()
 
@@ -32,7 +37,7 @@ def test_the_code_and_the_solutions_run_and_print_what_is_quoted(path, tmp_path,
         sources += [f"print({MARK!r})", *FENCE.findall(text)]
     printed = run(sources, tmp_path, monkeypatch).split(MARK)[1:]
     for (i, text), output in zip(solutions, printed, strict=True):
-        evidence = "\n".join([output, *FENCE.findall(text), evidence_for(cells, i)])
+        evidence = Evidence(output, "\n".join(FENCE.findall(text))) + evidence_for(cells, i)
         assert unmatched(text, evidence, cells[i].metadata.get("given", ())) == [], output
 
 
