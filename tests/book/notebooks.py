@@ -55,15 +55,14 @@ class Cell:
 
     @property
     def shown(self):
-        """The text of the outputs."""
+        """The text of the outputs, with a line for each row of a table."""
         texts = []
         for output in self.outputs:
             data = output.get("data", {})
             if "text/html" in data:
-                page = re.sub(
-                    r"<style.*?</style>|<[^>]*>", " ", "".join(data["text/html"]), flags=re.S
-                )
-                texts.append(html.unescape(page))
+                page = "".join(data["text/html"]).replace("\n", " ")
+                page = re.sub(r"</(?:tr|p)>", "\n", re.sub(r"<style.*?</style>", " ", page))
+                texts.append(html.unescape(re.sub(r"<[^>]*>", " ", page)))
             elif "image/png" not in data:
                 texts.append("".join(output.get("text", data.get("text/plain", ""))))
         return "\n".join(texts)
@@ -100,23 +99,41 @@ def quoted_numbers(prose):
     return [match for sentence in sentences for match in _IN_PROSE.finditer(sentence)]
 
 
-def unmatched(prose, evidence, given=()):
-    """The numbers in `prose` that the `Evidence` does not bear out."""
-    results, settings = (_values(text) for text in (evidence.results, evidence.code))
-    return [
-        match[0]
-        for match in quoted_numbers(prose)
-        if match[0] not in given and not _is_borne_out(match, results, settings)
-    ]
+def unmatched(prose, evidence, given=(), rows=None):
+    """The numbers in `prose` that the `Evidence` does not bear out.
+
+    In a large table, a wrong number often matches by chance. So if the results would also bear out
+    a slip in its last digit, `rows` must map the number to words in its line of output.
+    """
+    results, settings = _values(evidence.results), _values(evidence.code)
+    strays = []
+    for match in quoted_numbers(prose):
+        text = match[0]
+        if text in given:
+            continue
+        if label := (rows or {}).get(text):
+            lines = [
+                line for line in evidence.results.splitlines() if label in " ".join(line.split())
+            ]
+            if not _is_borne_out(match, _values("\n".join(lines)), ()):
+                strays.append(f"{text} is not in the row {label!r}")
+        elif not _is_borne_out(match, results, settings):
+            strays.append(text)
+        elif len(text) > 1 and any(
+            _is_borne_out(match, results, (), slip) for slip in (-2, -1, 1, 2)
+        ):
+            strays.append(f'{text} needs its row, as metadata "rows": {{"{text}": "words in it"}}')
+    return strays
 
 
-def _is_borne_out(match, results, settings):
+def _is_borne_out(match, results, settings, slip=0):
     """Prose may drop a minus sign only if it says "falls" or the like.
 
     Almost anything rounds to a number of one digit, so that must be exact, or follow "about".
     """
     text, sentence = match[0], match.string
     quoted, decimals = _value(text), len(text.rstrip("%").partition(".")[2])
+    quoted += slip * 10**-decimals
     is_exact = len(text.lstrip("−-")) == 1 and not _HEDGE.search(sentence[: match.start()])
     margin = 1e-9 if is_exact else 0.5001 * 10**-decimals
     signs = (1, -1) if quoted > 0 and _DOWNWARDS.search(sentence) else (1,)
@@ -153,6 +170,7 @@ def misquoted(cells):
             SOLUTION.sub(" ", cell.source),
             evidence_for(cells, position) + Evidence("", "\n".join(FENCE.findall(cell.source))),
             cell.metadata.get("given", ()),
+            cell.metadata.get("rows"),
         )
         for position, cell in enumerate(cells)
         if not cell.is_code

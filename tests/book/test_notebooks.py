@@ -131,6 +131,13 @@ def test_numbers_are_matched_at_their_rounding(prose, strays):
     assert unmatched(prose, evidence) == strays
 
 
+def test_a_number_that_could_match_by_chance_must_name_its_row():
+    evidence = Evidence("hybrid   0.94\nprojection   0.95")
+    assert "needs its row" in unmatched("It covers 94%.", evidence)[0]
+    assert unmatched("It covers 94%.", evidence, rows={"94%": "hybrid"}) == []
+    assert "not in the row" in unmatched("It covers 95%.", evidence, rows={"95%": "hybrid"})[0]
+
+
 def test_the_bibliography_holds_what_is_cited_and_no_more():
     pages = [*NOTEBOOKS, *ROOT.glob("book/**/*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)

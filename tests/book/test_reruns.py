@@ -38,7 +38,8 @@ def test_the_code_and_the_solutions_run_and_print_what_is_quoted(path, tmp_path,
     printed = run(sources, tmp_path, monkeypatch).split(MARK)[1:]
     for (i, text), output in zip(solutions, printed, strict=True):
         evidence = Evidence(output, "\n".join(FENCE.findall(text))) + evidence_for(cells, i)
-        assert unmatched(text, evidence, cells[i].metadata.get("given", ())) == [], output
+        given, rows = cells[i].metadata.get("given", ()), cells[i].metadata.get("rows")
+        assert unmatched(text, evidence, given, rows) == [], output
 
 
 def test_the_chapter_survives_edits(path, tmp_path, monkeypatch):
