@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from econrep import DataWarning, InputError, stored
+from econrep import DataWarning, InputError, datasets, stored
 from econrep.cli import main
 
 RELEASED = Path(__file__).parents[1] / "promises/release_0_2_0/simulations"
@@ -44,6 +44,7 @@ def test_a_folder_that_holds_nothing_is_refused(tmp_path):
 
 
 def test_a_run_that_skips_the_stress_tests(tmp_path, capsys):
+    datasets.karlan_list()  # without the download, this skips the test
     out = str(tmp_path / "mine")
     assert (
         main(

@@ -69,7 +69,7 @@ def test_editing_a_plot_keeps_the_digest_and_editing_a_solver_does_not(tmp_path)
 
 def test_code_that_computes_imports_none_that_only_shows():
     package = Path(econrep.__file__).parent
-    gatherers = ("__init__.py", "__main__.py", "stored.py", "export.py")
+    gatherers = ("__init__.py", "__main__.py", "stored.py", "paper.py")
     for path in package.rglob("*.py"):
         if path.name not in gatherers and not ONLY_SHOWS.search(
             path.relative_to(package).as_posix()

@@ -24,10 +24,9 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from econrep.core.escaping import csv_text
-    from econrep.replication.atomic import write_atomically
-    from econrep.replication.export import export_exhibits
+    from econrep.replication.paper import export_exhibits
     from econrep.replication.scorecard import COLUMNS, describe_card
-    from econrep.replication.store import Store
+    from econrep.replication.store import Store, write_atomically
 
     matplotlib.use("pdf")
     papers = chosen_papers(arguments)

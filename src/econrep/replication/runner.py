@@ -1,17 +1,29 @@
 """Computing studies into a folder, cell by cell, so that no finished work is lost."""
 
+import json
+import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from econrep.core.errors import InputError
-from econrep.replication.checkpoints import Checkpoints
-from econrep.replication.store import NewerFormatError, Store, StoreError, provenance
-from econrep.replication.study import Study, describe
+from econrep.replication.store import (
+    NewerFormatError,
+    Store,
+    StoreError,
+    checksum,
+    from_parquet,
+    provenance,
+    to_parquet,
+    write_atomically,
+)
+from econrep.replication.study import Study, describe, digest
 from econrep.replication.workers import Executor, Task
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
@@ -69,6 +81,44 @@ def _compute(study: Study, replications: int, store: Store, execute: Executor) -
         store.save(study, pd.concat(frames, ignore_index=True), replications, sum(seconds))
         checkpoints.clear()
     return failures
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """The finished cells of a study that is still running, kept so that it can resume.
+
+    There is one folder for each design, size and code, so that different runs cannot mix.
+    """
+
+    folder: Path
+
+    @classmethod
+    def of(cls, store: Store, study: Study, replications: int) -> "Checkpoints":
+        run = [study.full_design(), study.seed, replications, provenance()]
+        return cls(store.path(study, ".partial") / digest(run))
+
+    def save(self, position: int, rows: pd.DataFrame, seconds: float) -> None:
+        content = to_parquet(rows)
+        receipt = json.dumps({"sha256": checksum(content), "seconds": seconds}).encode()
+        rows_path, receipt_path = self._paths(position)
+        write_atomically({rows_path: content, receipt_path: receipt})
+
+    def load(self, position: int) -> tuple[pd.DataFrame, float] | None:
+        """Return a cell's rows and seconds, or None if it has to be computed."""
+        rows_path, receipt_path = self._paths(position)
+        with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+            content, receipt = rows_path.read_bytes(), json.loads(receipt_path.read_bytes())
+            if checksum(content) == receipt["sha256"]:
+                return from_parquet(content), receipt["seconds"]
+        return None
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(OSError):  # another design's unfinished run stays
+            self.folder.parent.rmdir()
+
+    def _paths(self, position: int) -> tuple[Path, Path]:
+        return self.folder / f"{position}.parquet", self.folder / f"{position}.json"
 
 
 def _is_done(study: Study, replications: int, store: Store) -> bool:

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 import platform
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -16,7 +18,6 @@ from econrep import __version__
 from econrep.core.arrow import arrow_reader
 from econrep.core.errors import InputError, warn
 from econrep.locations import DATA
-from econrep.replication.atomic import write_atomically
 from econrep.replication.study import Study
 
 FORMAT_VERSION = 1
@@ -56,26 +57,26 @@ class Store:
         They do so for a study that a run may skip, and for one that another release did not have,
         or had under another design. With `any_design`, that release's own rows will do.
         """
-        manifest = self.path(study, ".json")
-        if self.folder == SHIPPED_FOLDER or not any(self.folder.glob("*/*.json")):
-            return self
-        if manifest.exists():
-            if any_design or not _from_another_release(manifest) or self._is_current(study):
-                return self
-            lack = f"has {study.label} under another release's design"
-        elif (
-            study.long
-            or study.stress
-            or any(map(_from_another_release, manifest.parent.glob("*.json")))
-        ):
-            lack = f"has no {study.label}"
-        else:
+        lack = self._excusable_lack(study, any_design)
+        if not lack:
             return self
         if study.label not in self._told:
             self._told.add(study.label)
             shipped = "stress tests" if study.stress else "results"
             warn(f"{self.folder} {lack}; the shipped {shipped} stand in.")
         return Store()
+
+    def _excusable_lack(self, study: Study, any_design: bool) -> str:
+        """Why the shipped results may stand in for this folder's; empty if they may not."""
+        manifest = self.path(study, ".json")
+        if self.folder == SHIPPED_FOLDER or not any(self.folder.glob("*/*.json")):
+            return ""
+        if not manifest.exists():
+            is_older = any(map(_from_another_release, manifest.parent.glob("*.json")))
+            return f"has no {study.label}" if study.long or study.stress or is_older else ""
+        if _from_another_release(manifest) and not (any_design or self._is_current(study)):
+            return f"has {study.label} under another release's design"
+        return ""
 
     def read(self, study: Study) -> pd.DataFrame:
         """Return the folder's own rows, once they are known to be whole.
@@ -144,6 +145,26 @@ def _from_another_release(manifest: Path) -> bool:
         return json.loads(manifest.read_bytes())["versions"]["econrep"] != __version__
     except (ValueError, KeyError, TypeError):
         return False
+
+
+def write_atomically(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its target first, so that a crash never leaves half of one."""
+    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.tmp") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
 
 
 def to_parquet(rows: pd.DataFrame) -> bytes:
