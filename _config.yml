@@ -38,6 +38,7 @@ sphinx:
     default_role: code
     html_context: {default_mode: auto}
     html_css_files: [econrep.css]
+    html_js_files: [search_excerpts.js]
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []

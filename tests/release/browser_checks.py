@@ -105,6 +105,14 @@ def test_page(browser, origin, name, screen):
     assert faults_of(browser, origin, name, screen) == []
 
 
+def test_a_search_shows_the_passage_that_holds_the_word(browser, origin):
+    page = browser.new_page()
+    page.goto(f"{origin}/search.html?q=Conley", wait_until="networkidle")
+    page.wait_for_selector("p.context")
+    assert "conley" in page.inner_text("p.context").lower()
+    page.close()
+
+
 def test_each_kind_of_fault_is_caught(browser, origin):
     sabotage = (
         r'<span class="math">\(x\)</span> $\beta$ <img src="absent.png"> <a href="#absent">a</a>'

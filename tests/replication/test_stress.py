@@ -71,8 +71,10 @@ def test_the_tables_have_the_known_shares_and_the_figure_draws_them(tmp_path):
     counts = [(z > 1.9).sum(), (z > 1.96).sum(), (z <= 1.9).sum(), 0]
     assert list(record.index) == ["far-out"] and record["worth_heeding"].all()
     assert list(record.iloc[0][["fired", "missed", "silent", "missed_in_silence"]]) == counts
-    drawn = plot_stress(table).axes[2].lines[1].get_xdata()
-    np.testing.assert_allclose(drawn, 100 * table.xs("plain", level="method")["silent_misses"])
+    misses, _, unwarned = plot_stress(table).axes
+    ours, rival = (100 * table.xs(method, level="method") for method in ("wary", "plain"))
+    np.testing.assert_allclose(misses.lines[1].get_xdata(), 100 - rival["coverage"])
+    np.testing.assert_allclose(unwarned.lines[0].get_xdata(), ours["missed_if_silent"])
 
 
 def test_a_method_that_is_always_wrong_and_always_warns_is_exposed(tmp_path):
