@@ -12,36 +12,38 @@ from benchmarks.harness import Race, Timing, Workload, timed, timed_in_r
 from econrep import datasets
 from econrep.core.errors import listening
 from econrep.filtering import cv_lasso, local_slope, mi_lasso, stepwise_z
-from econrep.filtering.lasso import moran_lasso, moran_penalty
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.spectrum import orthonormal, rotated_data
+from econrep.filtering.numerics.lasso import exact_lasso, fit_mi_lasso
+from econrep.filtering.numerics.spectrum import rotate
 from econrep.papers.moran_lasso import boston
 from econrep.papers.moran_lasso.r_stream import RStream
-from econrep.papers.moran_lasso.simulation import graph_spectrum, outcome, random_graph
+from econrep.papers.moran_lasso.studies import graph_spectrum, outcome
+from econrep.papers.moran_lasso.worlds import random_graph
 
 
 @cache
-def lasso_problem(n: int = 1000) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+def lasso_problem(n: int = 1000) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """The eigenvalues and eigenvectors, x and y on the map, and Mi-Lasso's penalty."""
     stream = RStream(999)
     values, vectors = graph_spectrum(random_graph(stream, n, 8))
-    x = stream.normal(n) @ vectors
-    y = outcome(values, x, stream.normal(n) @ vectors, [0.9])
-    z = rotated_moran(values, orthonormal(x[:, None]), y).z
-    return vectors @ x, vectors @ y, vectors, moran_penalty(z, 2)
+    x, noise = stream.normal(n), stream.normal(n)
+    y = vectors @ outcome(values, x @ vectors, noise @ vectors, [0.9])
+    penalty = fit_mi_lasso(rotate(values, vectors, x[:, None], y), 2, "HC1").penalty
+    return values, vectors, x, y, penalty
 
 
 def our_lasso() -> Timing:
-    x, y, vectors, penalty = lasso_problem()
+    values, vectors, x, y, penalty = lasso_problem()
 
     def solve() -> np.ndarray:
         # Rotating the data is part of our cost.
-        return np.concatenate(moran_lasso(*rotated_data(vectors, x[:, None], y), penalty))
+        lasso = exact_lasso(rotate(values, vectors, x[:, None], y), penalty)
+        return np.concatenate([lasso.beta, lasso.gamma])
 
     return timed(solve)
 
 
 def glmnet() -> Timing:
-    x, y, vectors, penalty = lasso_problem()
+    _, vectors, x, y, penalty = lasso_problem()
     return timed_in_r(
         ["glmnet"],
         "design <- cbind(data$x, as.matrix(vectors)); free <- c(0, rep(1, nrow(data)))",

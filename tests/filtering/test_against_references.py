@@ -7,11 +7,12 @@ from scipy.optimize import minimize
 
 from econrep import datasets
 from econrep.filtering import cv_lasso, exponent_bounds, mi_lasso, moran_test, stepwise_z
-from econrep.filtering.lasso import cross_validate, solve_lasso
+from econrep.filtering.numerics.lasso import cross_validate, solve_lasso
+from econrep.filtering.numerics.spectrum import rotate
 from econrep.papers.moran_lasso import boston
 
 # These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
-pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 
 
 def arrays(data, weights):
@@ -95,6 +96,7 @@ def test_lasso_meets_its_optimality_conditions_up_to_saturation(seed):
     y = rng.standard_t(2, n)
     thresholds = rng.uniform(0.5, 1.5, n) * 10 ** rng.uniform(-7, 1)
     lasso = solve_lasso(x, y, thresholds)
+    assert lasso.converged
     residual = y - x @ lasso.beta - lasso.gamma
     assert np.abs(x.T @ residual / (np.abs(x).T @ thresholds)).max() < 1e-5
     assert (np.abs(residual) <= thresholds * (1 + 1e-5)).all()
@@ -118,7 +120,7 @@ def test_cross_validation_maximises_the_likelihood_of_explicit_refits(irregular)
             total -= np.sum(np.log(variance) + errors[~train] ** 2 / variance) / 2
         return total
 
-    penalty, lasso = cross_validate(e.T @ x, e.T @ y, e, fold)
+    penalty, lasso = cross_validate(rotate(np.linalg.eigvalsh(weights)[::-1], e, x, y), fold)
     assert likelihood(penalty) > max(likelihood(0.99 * penalty), likelihood(1.01 * penalty))
     np.testing.assert_allclose(lasso.gamma, general_lasso(x, e, y, penalty * spread)[1], atol=1e-5)
 

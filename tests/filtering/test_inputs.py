@@ -10,13 +10,14 @@ from econrep import EconrepWarning
 from econrep.filtering import (
     cv_lasso,
     eigenbasis,
+    local_slope,
     mi_lasso,
     moran_test,
     stepwise_z,
 )
 
 # These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
-pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 FORMULA = "y ~ a + b"
 each_filter = pytest.mark.parametrize("estimator", [mi_lasso, cv_lasso, stepwise_z])
 
@@ -88,9 +89,9 @@ def test_z_at_zero_gives_ols(irregular, sample_on):
 @pytest.mark.parametrize("scale", [1e2, 1e6, 1e20])
 def test_saturation_warns_and_still_answers(irregular, scale):
     data, weights = irregular
-    with pytest.warns(EconrepWarning, match="Nearly all.*scale_outcome=True") as caught:
+    with pytest.warns(EconrepWarning, match="most-eigenvectors") as caught:
         fit = mi_lasso(FORMULA, data.assign(y=data["y"] * scale), weights)
-    assert [w.filename for w in caught] == [__file__]
+    assert {w.filename for w in caught} == {__file__}
     assert np.isfinite(fit.tidy()).all(axis=None)
     assert "units of the outcome" in notes(fit)
     assert fit.post.df_resid > 0 or "no standard errors" in notes(fit.post)
@@ -117,6 +118,31 @@ def test_bad_weights_are_named(irregular, estimator):
         estimator(FORMULA, data.set_axis([0, 1] * 45), pd.DataFrame(weights))
 
 
+@pytest.mark.parametrize("estimator", [mi_lasso, local_slope, moran_test])
+def test_a_panel_is_told_what_to_do(irregular, estimator):
+    data, weights = irregular
+    panel = pd.concat({2000: data, 2010: data + 1}, names=["year", "place"])
+    for table, given, ids in [
+        (panel, pd.DataFrame(weights), "place"),
+        (panel, pd.DataFrame(weights), None),
+        (panel.reset_index(), weights, None),
+        (panel.reset_index()[:120], weights, "place"),
+    ]:
+        with pytest.raises(
+            ValueError, match=r"panels are not supported. Average the rows by place"
+        ):
+            estimator(FORMULA, table, given, ids=ids)
+    assert estimator(FORMULA, panel.groupby("place").mean(), pd.DataFrame(weights)).nobs == 90
+
+
+@pytest.mark.parametrize("estimator", [mi_lasso, local_slope, moran_test])
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_values_too_extreme_to_square_are_refused(irregular, estimator, scale):
+    data, weights = irregular
+    with pytest.raises(ValueError, match=r"'a' are of the order of .*; rescale them"):
+        estimator(FORMULA, data.assign(a=data["a"] * scale), weights)
+
+
 def test_bad_arguments_are_named(irregular):
     data, weights = irregular
     with pytest.raises(ValueError, match="exponent must be"):
@@ -136,6 +162,6 @@ def test_the_size_limit_is_refused_before_decomposing():
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 3)), columns=["y", "a", "b"])
     line = sparse.eye_array(n, k=1)
     for call in (lambda: mi_lasso(FORMULA, data, line), lambda: eigenbasis(line)):
-        with pytest.raises(ValueError, match="limit is 20,000"):
+        with pytest.raises(ValueError, match=r"limit is 20,000. Use local_slope"):
             call()
     assert abs(moran_test(FORMULA, data, line).statistic) < 4

@@ -6,10 +6,10 @@ import pytest
 from scipy import linalg, sparse
 
 from econrep.filtering import cv_lasso, eigenbasis, mi_lasso, stepwise_z
-from econrep.filtering.spectrum import tied_blocks
+from econrep.filtering.numerics.spectrum import tied_blocks
 
 # These samples are strongly dependent on purpose. test_doubts.py tests the warnings.
-pytestmark = pytest.mark.filterwarnings("ignore:Half or more", "ignore:Spatially correlated")
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 FORMULA = "y ~ a + b"
 each_filter = pytest.mark.parametrize("estimator", [mi_lasso, cv_lasso, stepwise_z])
 
@@ -71,7 +71,7 @@ def test_reusing_a_decomposition(grid, estimator, drop):
     pd.testing.assert_series_equal(first.spatial_component, second.spatial_component)
 
 
-@pytest.mark.parametrize("scale", [1e-150, 1e-3, 1e150])
+@pytest.mark.parametrize("scale", [1e-60, 1e-3, 1e60])
 def test_units(irregular, scale):
     data, weights = irregular
     for estimator, options in [

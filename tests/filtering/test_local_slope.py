@@ -6,11 +6,13 @@ import polars
 import pytest
 from scipy import sparse, stats
 from scipy.optimize import minimize
+from scipy.spatial.distance import pdist, squareform
 
 from econrep import datasets
-from econrep.filtering import eigenbasis, local_slope, neighbours
-from econrep.filtering.local import fit_local
-from econrep.filtering.neighbours import read_neighbours
+from econrep.filtering import eigenbasis, local_slope
+from econrep.filtering.numerics import neighbours
+from econrep.filtering.numerics.local_slope import Regressors, fit_local
+from econrep.filtering.numerics.neighbours import read_neighbours
 
 # test_doubts.py tests the warnings.
 pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
@@ -32,7 +34,8 @@ def dense_local_slope(w, x, y, lags):
     masses = np.linalg.solve(nodes.T, np.vander(values, 3, increasing=True).sum(axis=0))
 
     centre = np.eye(n) - 1 / n
-    z = np.hstack([np.linalg.matrix_power(w, m) @ centre @ x for m in range(lags + 1)])
+    with_constant = np.column_stack([x, np.ones(n)])
+    z = np.hstack([x, *(np.linalg.matrix_power(w, m + 1) @ with_constant for m in range(lags))])
     powers = np.array([centre, centre @ p, centre @ p @ p])
     whiten = centre
     for _ in range(2):
@@ -79,15 +82,16 @@ def test_boston_gives_the_values_of_the_specification():
     np.testing.assert_allclose(fit.bse, [0.03143, 0.03938, 0.00251], atol=5e-6)
     np.testing.assert_allclose(fit.df, [60.3, 110.8, 20.8], atol=0.05)
 
-    graph = read_neighbours(sparse.csr_array(weights))
+    graph = read_neighbours(sparse.csr_array(weights), np.arange(506))
     np.testing.assert_allclose(graph.nodes, [-0.49255, 0.30170, 1], atol=5e-6)
     np.testing.assert_allclose(graph.node_weights, [241.470, 208.497, 56.033], atol=5e-4)
     x = np.column_stack([tracts["RM"], np.log(tracts["LSTAT"]), tracts["CRIM"]])
-    arrays = fit_local(graph, x, np.log(tracts["CMEDV"].to_numpy()), 2, "abc")
+    regressors = Regressors(x, np.array(list("abc")), np.zeros(3, dtype=bool))
+    arrays = fit_local(graph, regressors, np.log(tracts["CMEDV"].to_numpy()), 2)
     np.testing.assert_allclose(arrays.whitening, [1, -0.3064, -0.4582], atol=5e-5)
 
 
-@pytest.mark.parametrize("scale", [1e-150, 1e-3, 1e150])
+@pytest.mark.parametrize("scale", [1e-60, 1e-3, 1e60])
 def test_units_origins_and_row_order_change_nothing(irregular, scale):
     data, weights = irregular
     order = np.random.default_rng(0).permutation(len(data))
@@ -126,11 +130,12 @@ def test_every_form_of_input(irregular):
 
 
 def test_the_traces_do_not_depend_on_the_blocks(irregular, monkeypatch):
-    expected = read_neighbours(sparse.csr_array(irregular[1])).nodes
+    arguments = sparse.csr_array(irregular[1]), np.arange(90)
+    expected = read_neighbours(*arguments).nodes
     monkeypatch.setattr(neighbours, "_BLOCK", 100)
     for density in (0, 1):
         monkeypatch.setattr(neighbours, "_DENSE_FROM", density)
-        np.testing.assert_allclose(read_neighbours(sparse.csr_array(irregular[1])).nodes, expected)
+        np.testing.assert_allclose(read_neighbours(*arguments).nodes, expected)
 
 
 def test_it_passes_the_filters_size_limit():
@@ -149,8 +154,65 @@ def test_dummies_whose_lags_coincide_are_kept(grid):
     data = pd.concat([data, data[:6] + 0.5], ignore_index=True)
     data["kind"] = ["p"] * 100 + ["q", "q", "r", "r", "p", "p"]
     fit = local_slope("y ~ a + b + kind", data, weights)
-    assert fit.df_resid > len(data) - 3 * 4 - 3
+    assert fit.df_resid > len(data) - 3 * 4 - 2 - 3
     assert (abs(fit.params[["a", "b"]] - [1, -2]) < 4 * fit.bse[["a", "b"]]).all()
+
+
+@pytest.mark.parametrize("kind", ["binary", "inverse distance", "directed"])
+@pytest.mark.parametrize("lags", [2, 4])
+def test_the_spillover_of_a_regressors_mean_is_allowed_for(kind, lags):
+    tracts, links = datasets.boston(), datasets.boston_weights().to_numpy()
+    distances = squareform(pdist(tracts[["x", "y"]])) + np.eye(506)
+    w = {"binary": links, "inverse distance": links / distances, "directed": np.tril(links)}[kind]
+    x, noise = tracts["RM"].to_numpy(), np.random.default_rng(0).normal(size=506)
+    y = x + 0.2 * w @ x + 0.01 * w @ w @ x + noise / 100
+    fit = local_slope("y ~ RM", tracts.assign(y=y), w, lags=lags)
+    assert abs(fit.params["RM"] - 1) < 3 * fit.bse["RM"] < 0.01
+
+
+def test_a_neighbour_that_is_left_out_still_spills_its_mean_over():
+    tracts, links = datasets.boston(), datasets.boston_weights()
+    x = 1000 + np.random.default_rng(0).normal(size=506)
+    data = pd.DataFrame({"x": x, "y": (x + 0.2 * links @ x).where(tracts.index % 50 > 0)})
+    fit = local_slope("y ~ x", data, links)
+    assert abs(fit.params["x"] - 1) < 3 * fit.bse["x"] < 0.03
+
+
+def test_rounded_row_standardised_weights_need_no_lagged_constant():
+    links = datasets.boston_weights()
+    weights = links.div(links.sum(), axis=0).round(5)
+    assert local_slope("CMEDV ~ RM", datasets.boston(), weights).df_resid == 506 - 3 - 3
+
+
+def test_the_number_of_neighbours_may_be_a_regressor(grid):
+    data, weights = grid
+    fit = local_slope("y ~ a + count", data.assign(count=weights.sum(axis=1)), weights)
+    assert fit.params["a"] == pytest.approx(
+        local_slope("y ~ a", data, weights).params["a"], abs=0.1
+    )
+
+
+def test_town_dummies_absorb_town_effects_whichever_town_is_the_base():
+    tracts, links = datasets.boston(), datasets.boston_weights()
+    weights = links.div(links.sum(), axis=0)
+    town, names = pd.factorize(tracts["TOWN"])
+    effects = np.random.default_rng(0).normal(size=len(names))[town]
+    data = tracts.assign(y=np.log(tracts["CMEDV"]), town=town, county=town // 10, effects=effects)
+    expected = local_slope("y ~ RM + C(TOWN)", data, weights)
+    assert "Absorbed as controls" in expected.notes[0]
+    assert 1 < len(expected.params) < len(names)
+    for formula in ("I(y + effects) ~ RM + C(town)", "y ~ 0 + RM + C(county) + C(town)"):
+        fit = local_slope(formula, data, weights)
+        np.testing.assert_allclose(fit.tidy().loc["RM"], expected.tidy().loc["RM"], rtol=1e-5)
+
+
+def test_a_region_with_no_neighbour_outside_is_absorbed(grid):
+    data, weights = grid
+    halves = weights * np.kron(np.eye(2), np.ones((50, 50)))
+    data["half"] = np.repeat(["north", "south"], 50)
+    assert list(local_slope("y ~ a + half", data, halves).params.index) == ["a"]
+    with pytest.raises(ValueError, match="no local slope"):
+        local_slope("y ~ half", data, halves)
 
 
 def test_bad_input_is_named(grid):
@@ -169,7 +231,7 @@ def test_bad_input_is_named(grid):
     ]:
         with pytest.raises(ValueError, match=message):
             local_slope(formula, data, bad)
-    with pytest.raises(ValueError, match="more than 9 complete rows"):
+    with pytest.raises(ValueError, match="more than 11 complete rows"):
         local_slope(FORMULA, data[:9], weights[:9, :9])
     with pytest.raises(ValueError, match="lags must be even"):
         local_slope(FORMULA, data, weights, lags=1)

@@ -28,7 +28,7 @@ def test_the_summary_says_how_doubtful_weights_were_read():
     assert "non-zero diagonal" in repr(moran_test("y ~ x", DATA, CHAIN + np.eye(30)))
 
 
-@pytest.mark.filterwarnings("ignore:Spatially correlated")
+@pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 @pytest.mark.parametrize("method", [moran_test, stepwise_z])
 def test_the_scale_of_the_weights_never_matters(method, scale):

@@ -4,14 +4,14 @@ from scipy.special import stdtrit
 
 from econrep import datasets
 from econrep.filtering import mi_lasso
-from econrep.filtering.lasso import moran_lasso, moran_penalty
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.spectrum import decompose, orthonormal
+from econrep.filtering.numerics.lasso import fit_mi_lasso
+from econrep.filtering.numerics.spectrum import Rotated, decompose
 from econrep.papers.moran_lasso import COVERAGE, MONTE_CARLO, PAPER, boston, figures, tables
 from econrep.papers.moran_lasso.early_stopping import glmnet_lasso
 from econrep.papers.moran_lasso.r_stream import RStream
 from econrep.papers.moran_lasso.scores import DEPEND_ON_ROTATION
-from econrep.papers.moran_lasso.simulation import graph_spectrum, outcome, random_graph
+from econrep.papers.moran_lasso.studies import graph_spectrum, outcome
+from econrep.papers.moran_lasso.worlds import random_graph
 from econrep.replication.store import Store
 
 
@@ -43,12 +43,11 @@ def test_the_timing_design_selects_what_glmnet_does():
     values, vectors = decompose(random_graph(RStream(999), 250, 8))
     x, noise = RStream(999).normal(250) @ vectors, RStream(1).normal(250) @ vectors
     y, ones = outcome(values, x, noise, [0.3]), vectors.sum(axis=0)
-    z = rotated_moran(values, orthonormal(x[:, None]), y).z
-    early = glmnet_lasso(x[:, None], y, ones, moran_penalty(z, 2))
-    exact = moran_lasso(x[:, None], y, ones, moran_penalty(z, 2))
-    assert z == pytest.approx(13.1803, abs=1e-4)
-    assert len(early.selected) == 239
-    assert abs(len(exact.selected) - 239) <= 2
+    data = Rotated(values, vectors, x[:, None], y, ones)
+    early = fit_mi_lasso(data, 2, "HC1", solve=glmnet_lasso)
+    assert early.z == pytest.approx(13.1803, abs=1e-4)
+    assert len(early.lasso.selected) == 239
+    assert abs(len(fit_mi_lasso(data, 2, "HC1").lasso.selected) - 239) <= 2
 
 
 def test_boston_and_the_bounds_are_exact(card):
@@ -74,9 +73,21 @@ def test_the_monte_carlo_matches(card):
     assert (cells["status"] == "differs").sum() <= 1
 
 
+def rotated_elsewhere(card):
+    return card["table"].str.endswith(" log") & card["column"].str.contains("Lasso")
+
+
+def test_the_other_platforms_logs_are_repeats_and_explain_nothing(card):
+    elsewhere = card[card["table"].str.endswith(" log")]
+    assert (elsewhere["repeats"] != "").all()
+    assert (elsewhere["status"] == "close").sum() > 50
+    assert "explained" not in set(card["status"])
+
+
 def test_a_repeat_has_the_published_value_of_the_row_that_it_names(card):
     values = card.set_index(card["table"] + ": " + card["cell"])["published"]
-    repeats = card[card["repeats"] != ""]
+    # On other platforms, Boston's Lasso columns repeat the same cells with another rotation.
+    repeats = card[(card["repeats"] != "") & ~rotated_elsewhere(card)]
     assert len(simulated(repeats)) == 216
     np.testing.assert_array_equal(repeats["published"], values[repeats["repeats"]])
 
@@ -98,11 +109,23 @@ def test_corrupt_simulations_differ():
     }
 
 
-def test_no_rotation_explains_a_corrupt_boston(card, monkeypatch):
+def test_one_wild_rotation_widens_no_tolerance(card):
+    class Wild(Store):
+        def load(self, study):
+            rows = super().load(study)
+            if study is boston.ROTATIONS:
+                rows.loc[rows["replication"] == 0, ["coef", "se_hc1", "t", "p"]] += 1000
+            return rows
+
+    wild = PAPER.scorecard(Wild())
+    assert wild["status"].equals(card["status"])
+    assert (wild["tolerance"] <= card["tolerance"] + 0.001).all()  # the logs' last digit
+
+
+def test_no_rotation_excuses_a_corrupt_boston(monkeypatch):
     table, counts = boston.columns()
     monkeypatch.setattr(boston, "columns", lambda: (table + 20, counts))
     broken = PAPER.scorecard()
-    assert (card["status"] == "explained").sum() > 50
     assert set(broken.loc[broken["table"].str.startswith("Table S15"), "status"]) == {"differs"}
 
 
@@ -130,7 +153,7 @@ def test_the_coverage_figure_plots_the_stored_values():
             np.testing.assert_allclose(line.get_ydata(), covers.groupby(own["rho"]).mean())
 
 
-@pytest.mark.filterwarnings("ignore:Spatially correlated")
+@pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 def test_the_map_plots_the_fitted_component():
     fit = mi_lasso(boston.FORMULA, boston.tracts(), datasets.boston_weights())
     for ax in figures.boston_map().axes[:2]:

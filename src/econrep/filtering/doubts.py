@@ -1,69 +1,83 @@
-"""Signs that a filter's intervals may not hold, and the warnings that they give."""
+"""Every warning that a filter's or the local slope's answer is probably wrong.
 
-from collections.abc import Sequence
-from itertools import compress
+The thresholds are ours, from simulations on other seeds than those of the stress test.
+"""
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtri
+import pandas as pd
+from scipy.special import stdtrit
 
-from econrep.core.errors import first_few, warn
-from econrep.core.linalg import magnitude
-from econrep.filtering.moran import residual_moran
-from econrep.filtering.spectrum import leverage, thin_qr
+from econrep.core.errors import doubt, first_few
+from econrep.filtering.numerics.local_slope import LocalFit
 
-# Shared among the regressors.
-_MORAN_LEVEL = 0.01
-# A slope rests on few places if they count as fewer than both of these. Normal data give a third.
-_FEW_PLACES, _SMALL_PART = 30, 1 / 8
+# Shared among the slopes that are compared.
+_GAP_LEVEL = 0.05
+_LOW_SHARE = 0.2
 
 
-def spatially_correlated(weights: sparse.csr_array, x: np.ndarray) -> np.ndarray:
-    """Mark the columns that fail Moran's test under symmetric `weights`. A constant passes."""
-    varies = np.ptp(x, axis=0) > 0
-    constant = np.full((len(x), 1), len(x) ** -0.5)
-    z = np.zeros(x.shape[1])
-    for j in np.flatnonzero(varies):
-        z[j] = residual_moran(weights, constant, x[:, j] / magnitude(x[:, j])).z
-    return np.abs(z) > -ndtri(_MORAN_LEVEL / 2 / max(varies.sum(), 1))
-
-
-def doubt_regressors(weights: sparse.csr_array, x: np.ndarray, terms: Sequence[str]) -> None:
-    """The filters were made, and tested by their authors, for regressors that are white noise."""
-    if (correlated := spatially_correlated(weights, x)).any():
-        warn(
-            f"Spatially correlated regressors: {named(terms, correlated)}. Eigenvectors chosen "
-            "from the outcome alone may then leave bias, and the intervals may be far too short "
-            "or too long. Use local_slope, which allows for this."
-        )
-    elif (few := _rests_on_few(x)).any():
-        warn(
-            f"A few places decide the slopes of {named(terms, few)}, so robust intervals may be "
-            "too short. Use local_slope, whose degrees of freedom allow for this."
+def doubt_selection(selected: int, n: int) -> None:
+    if 2 * selected >= n:
+        doubt(
+            "most-eigenvectors",
+            f"{selected:,} of {n:,} eigenvectors were selected, so the slopes rest on little and "
+            "the intervals may be far too long or too short. Report a spatial model instead, "
+            "with local_slope as a check.",
         )
 
 
-def _rests_on_few(x: np.ndarray) -> np.ndarray:
-    """Count the places behind each OLS slope, as Satterthwaite's degrees of freedom do."""
-    basis, triangle = thin_qr(x / magnitude(x, axis=0))
-    squares = np.linalg.solve(triangle, basis.T) ** 2
-    places = squares.sum(axis=1) ** 2 / leverage(squares)
-    return (np.ptp(x, axis=0) > 0) & (places < min(_FEW_PLACES, _SMALL_PART * len(x)))
-
-
-def selects_too_many(selected: int, n: int) -> bool:
-    return 2 * selected >= n
-
-
-def doubt_selection(selected: int, n: int, remedies: Sequence[str] = ()) -> None:
-    if selects_too_many(selected, n):
-        amount = "Nearly all" if selected > 0.9 * n else "Half or more of the"
-        fewer = f" To select fewer, try {', or '.join(remedies)}." if remedies else ""
-        warn(
-            f"{amount} eigenvectors were selected ({selected:,} of {n:,}), so the estimates rest "
-            f"on little. Use local_slope, which selects nothing.{fewer}"
+def doubt_filtered_slopes(params: pd.Series, bse: pd.Series, local: LocalFit) -> None:
+    if gaps := _wide_gaps(params, bse, local):
+        term, slope, local_slope = gaps[0]
+        others = f" ({len(gaps) - 1} more differ)" if gaps[1:] else ""
+        doubt(
+            "slopes-disagree",
+            f"The slope of {term!r} is {slope:.3g}, but local_slope gives {local_slope:.3g}"
+            f"{others}. A confounder, spillover or noisy regressor may bias either. Report both, "
+            "unless a further control reconciles them.",
         )
 
 
-def named(terms: Sequence[str], marked: np.ndarray) -> str:
-    return first_few(compress(terms, marked))
+def doubt_local_share(fit: LocalFit) -> None:
+    low = _of_interest(fit) & (fit.local_share < _LOW_SHARE)
+    if low.any():
+        doubt(
+            "low-local-share",
+            f"Neighbours hardly differ in {first_few(fit.terms[low], 3)} (local share as low as "
+            f"{fit.local_share[low].min():.2f}), so such a slope is imprecise and easily biased. "
+            "Treat it as a control, and do not report it.",
+        )
+
+
+def doubt_lags(fit: LocalFit, longer: LocalFit, lags: int) -> None:
+    """`longer` has two more lags. Feedback never ends, and a precise fit shows what was cut off."""
+    params, bse = pd.Series(fit.beta, fit.terms), pd.Series(fit.se, fit.terms)
+    if gaps := _wide_gaps(params, bse, longer):
+        term, slope, longer_slope = gaps[0]
+        doubt(
+            "too-few-lags",
+            f"Two more spatial lags move the slope of {term!r} from {slope:.3g} to "
+            f"{longer_slope:.3g}, so spillovers reach further than lags={lags} allows. "
+            f"Pass lags={lags + 2}.",
+        )
+
+
+def _wide_gaps(
+    params: pd.Series, bse: pd.Series, check: LocalFit
+) -> list[tuple[str, float, float]]:
+    """The terms whose slope is far from that of a more cautious fit, worst first, with both slopes.
+
+    This is Hausman's test, except that a gap within a slope's own margin of error does no harm.
+    """
+    compared = _of_interest(check)
+    terms, cautious = check.terms[compared], check.beta[compared]
+    rows = params.index.get_indexer(terms)
+    slopes, variance = params.to_numpy()[rows], bse.to_numpy()[rows] ** 2
+    gap_sd = np.sqrt(np.maximum(check.se[compared] ** 2 - variance, variance))
+    critical = stdtrit(check.df[compared], 1 - _GAP_LEVEL / 2 / len(terms))
+    excess = np.abs(slopes - cautious) / (critical * gap_sd)
+    return [(terms[j], slopes[j], cautious[j]) for j in np.argsort(-excess) if excess[j] > 1]
+
+
+def _of_interest(fit: LocalFit) -> np.ndarray:
+    """A category's dummies are controls, unless the formula holds nothing else."""
+    return ~fit.is_dummy | fit.is_dummy.all()

@@ -1,169 +1,131 @@
-"""The local slope on plain arrays: the slope at eigenvalue zero, with no eigenvector computed."""
+"""The local slope, on formulas and labelled data."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
-from scipy import linalg
-from scipy.special import chdtrc
+import pandas as pd
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from econrep.core.errors import InputError, counted, first_few
-from econrep.core.linalg import magnitude, residualise, row_lengths
-from econrep.filtering.neighbours import Neighbours
-from econrep.filtering.spectrum import leverage, thin_qr
+from econrep.core.checks import check_integer
+from econrep.core.errors import InputError, first_few, noting
+from econrep.filtering.doubts import doubt_lags, doubt_local_share
+from econrep.filtering.inputs import read_sample
+from econrep.filtering.numerics.local_slope import fit_local
+from econrep.filtering.numerics.neighbours import read_neighbours
+from econrep.filtering.results import LocalSlopeResult
 
-# The mean and the whitening filter's two coefficients.
-_ALSO_ESTIMATED = 3
-_DEPENDENT = 1e-8
-_LONGEST_CUT = 0.7
+_ASSUMPTIONS = (
+    "Each slope is that of a place's own regressor, without spillovers. This estimator is "
+    "econrep's own: use it as a check beside a spatial model.",
+    "It assumes that confounders and shocks fade between neighbours, that spillovers follow the "
+    "weights, and that regressors are measured without noise. The data cannot confirm this.",
+)
 
 
-class LocalFit(NamedTuple):
-    """Each array but `resid` and `whitening` has a row for each regressor.
+@noting
+def local_slope(
+    formula: str,
+    data: pd.DataFrame,
+    weights: Any,
+    *,
+    lags: int = 2,
+    ids: Hashable | None = None,
+) -> LocalSlopeResult:
+    """Estimate slopes from the differences between neighbours, as a check on a spatial model.
 
-    The covariance is ``scores @ scores.T``. `lag_pvalues` test that a regressor's spatial lags do
-    not matter. `log_likelihood` is up to a constant that depends on the outcome alone.
+    It starts from OLS of y on x, Wx and W²x (equation 4.9 of the chapter), whose lags absorb
+    spillovers and much of a smooth confounder. It then whitens the errors, and gives no weight to
+    the smoothest patterns. Every step is a sparse product, so there is no size limit.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"log(price) ~ rooms + age + C(district)"``. No intercept is estimated. A
+        category's dummies are controls: no warning is about them unless they are the only
+        regressors, and those that neighbours cannot tell apart are absorbed and not reported.
+    data : pandas.DataFrame
+        One row for each place. A row with a missing value is dropped; if many are, their
+        spillovers bias the slopes. Panels are not supported: average by place, or difference two
+        dates. Block-diagonal weights would run, with intervals that are far too short.
+    weights : libpysal W or Graph, sparse matrix, array, DataFrame or Eigenbasis
+        Matched to the data as in `mi_lasso`. They must not be negative; their diagonal and their
+        scale are ignored. Use about ten neighbours or fewer: wider weights let more confounding
+        through. On a real map, row-standardised weights let less through than binary ones.
+    lags : int
+        An even number of spatial lags of the regressors to allow for. With 0 the intervals are
+        about a quarter shorter, and badly wrong if there is any spillover. Strong feedback in a
+        precise fit needs 4, which makes them up to a quarter longer.
+    ids : column name, optional
+        The column that holds the weights' labels.
+
+    Returns
+    -------
+    LocalSlopeResult
+
+    Warns
+    -----
+    InferenceWarning
+        ``low-local-share`` if a regressor's local share is below 0.2. ``too-few-lags`` if two more
+        lags move a slope by more than chance and its own margin of error allow.
+
+    Notes
+    -----
+    The estimator is this book's own, and its evidence is simulation. It shares its assumption, that
+    confounding fades between neighbours, with the spatial first differences of Druckenmiller and
+    Hsiang (2018) and the spectral adjustment of Guan, Page, Reich, Ventrucci and Yang (2023).
+
+    Many real confounders do not fade, and it then keeps much of OLS's bias. Part of even a smooth
+    one leaks through on a map of a few hundred places. Noise in a regressor shrinks it more than
+    it shrinks OLS, and spillovers that do not follow the weights bias it. Shocks shared within
+    regions make its intervals too short: add ``C(region)`` or, for a regressor that is set by
+    region, use `econrep.clusters.cluster_tests`. None of these need give a warning. When nothing
+    is wrong, its intervals are about 1.6 times as long as a spatial error model's.
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> tracts, links = datasets.boston(), datasets.boston_weights()
+    >>> weights = links.div(links.sum(), axis=0)
+    >>> fit = local_slope("log(CMEDV) ~ RM + log(LSTAT) + CRIM", tracts, weights)
+    >>> fit.tidy().loc["RM", ["estimate", "std_error"]].round(2).to_dict()
+    {'estimate': 0.16, 'std_error': 0.03}
     """
+    lags = check_integer("lags", lags)
+    if lags % 2:
+        raise InputError(f"lags must be even, such as 0, 2 or 4, and not {lags}.")
+    sample = read_sample(formula, data, weights, ids, absorb_dummies=True)
+    # With neighbours close together in memory, a large map's products stay in the cache.
+    order = reverse_cuthill_mckee(sample.symmetric, symmetric_mode=True)
+    graph = read_neighbours(sample.whole_map, sample.places[order])
+    regressors, y = sample.regressors._replace(x=sample.regressors.x[order]), sample.design.y[order]
+    if not len(regressors.terms):
+        raise InputError(f"The formula {formula!r} has no regressor, so there is no slope.")
+    fit = fit_local(graph, regressors, y, lags)
 
-    beta: np.ndarray
-    scores: np.ndarray
-    df: np.ndarray
-    df_resid: int
-    resid: np.ndarray
-    local_share: np.ndarray
-    lag_pvalues: np.ndarray
-    whitening: np.ndarray
-    log_likelihood: float
+    doubt_local_share(fit)
+    with suppress(InputError):  # if more lags would be refused, there is no advice to give
+        doubt_lags(fit, fit_local(graph, regressors, y, lags + 2), lags)
 
-    @property
-    def se(self) -> np.ndarray:
-        return row_lengths(self.scores)
-
-
-def fit_local(
-    graph: Neighbours, x: np.ndarray, y: np.ndarray, lags: int, terms: Sequence[str]
-) -> LocalFit:
-    """Equations 1.10 to 1.12 of the chapter. `x` holds no constant, and `terms` names it."""
-    n, k = x.shape
-    if n <= (lags + 1) * k + _ALSO_ESTIMATED:
-        raise InputError(
-            f"Too few rows: {counted(k, 'regressor')} with lags={lags} need more than "
-            f"{(lags + 1) * k + _ALSO_ESTIMATED} complete rows, and there are {n}."
-        )
-    x, y = _centred(x), _centred(y)
-    x_unit, y_unit = magnitude(x, axis=0)[0], magnitude(y).item()
-    x, y = x / x_unit, y / y_unit
-    z, owner = _with_lags(graph, x, lags, terms)
-    data = np.column_stack([z, y])
-    whitening, white = _whiten(graph, data)
-
-    basis, triangle = thin_qr(white[:, :-1])
-    to_terms = np.linalg.inv(triangle)
-    instruments = graph.contrast @ basis
-    if lags == 0:
-        instruments = graph.contrast @ instruments
-    influence = to_terms @ np.linalg.solve(instruments.T @ basis, instruments.T)
-    coefficients = influence @ white[:, -1]
-
-    free = np.maximum(1 - 1 / n - leverage(basis), 1e-10)
-    residual = residualise(basis, white[:, -1])
-    errors = residual / np.sqrt(free)
-    log_determinant = graph.node_weights @ np.log(polyval(graph.nodes, whitening))
-    squares = influence[:k] ** 2
-    df_resid = n - z.shape[1] - _ALSO_ESTIMATED
-    units = y_unit / x_unit
-    return LocalFit(
-        beta=coefficients[:k] * units,
-        scores=influence[:k] * errors * units[:, None],
-        df=np.minimum(squares.sum(axis=1) ** 2 / leverage(squares), df_resid),
-        df_resid=df_resid,
-        resid=(y - z @ coefficients) * y_unit,
-        local_share=(x * (graph.contrast @ x)).sum(axis=0) / leverage(x.T),
-        lag_pvalues=_lag_pvalues(to_terms[k:] @ basis.T, white[:, -1], errors, owner, k),
-        whitening=whitening,
-        log_likelihood=log_determinant - n / 2 * np.log(residual @ residual),
+    notes = sample.notes
+    if sample.directed.diagonal().any():
+        notes.append("The weights' diagonal was ignored.")
+    if absorbed := [term for term in regressors.terms if term not in fit.terms]:
+        notes.append(f"Absorbed as controls, with no slope of their own: {first_few(absorbed, 2)}.")
+    terms = pd.Index(fit.terms.tolist())
+    return LocalSlopeResult(
+        params=pd.Series(fit.beta, terms, name="estimate"),
+        bse=pd.Series(fit.se, terms, name="std_error"),
+        nobs=len(sample.index),
+        n_dropped=sample.design.n_dropped,
+        outcome=sample.design.outcome,
+        formula=formula,
+        resid=pd.Series(fit.resid[np.argsort(order)], sample.index, name="resid"),
+        df_resid=fit.df_resid,
+        _influence=fit.scores.T,
+        df=pd.Series(fit.df, terms, name="df"),
+        local_share=pd.Series(fit.local_share, terms, name="local_share"),
+        lags=lags,
+        notes=(*notes, *_ASSUMPTIONS),
     )
-
-
-def _centred(values: np.ndarray) -> np.ndarray:
-    return values - values.mean(axis=0)
-
-
-def _with_lags(
-    graph: Neighbours, x: np.ndarray, lags: int, terms: Sequence[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return [X, WX, W^2 X] less any lag that others span, and the regressor behind each lag.
-
-    Only differences between neighbours count, so it is these that must be independent.
-    """
-    k = x.shape[1]
-    powers = [x]
-    for _ in range(lags):
-        powers.append(graph.lag @ powers[-1])
-    z = np.hstack(powers)
-    local = graph.contrast @ z / np.maximum(np.linalg.norm(z, axis=0), np.finfo(float).tiny)
-    if (flat := np.linalg.norm(local[:, :k], axis=0) < _DEPENDENT).any():
-        raise InputError(
-            f"{first_few(np.array(terms)[flat].tolist())} never differs between neighbours, so it "
-            "has no local slope. Remove it; the other slopes need no control for it."
-        )
-    basis, triangle, order = linalg.qr(local[:, k:], mode="economic", pivoting=True)
-    rank = int((np.abs(triangle.diagonal()) > _DEPENDENT).sum())
-    own = thin_qr(residualise(basis[:, :rank], local[:, :k]))[1].diagonal()
-    for j in np.flatnonzero(np.abs(own) < _DEPENDENT)[:1]:
-        raise InputError(
-            f"Between neighbours, {terms[j]!r} is collinear with the other regressors or with the "
-            "spatial lags that local_slope adds. Remove it, or any spatial lag of a regressor "
-            "that the formula holds."
-        )
-    kept = np.sort(order[:rank])
-    return _centred(z[:, [*range(k), *(k + kept)]]), kept % k
-
-
-def _whiten(graph: Neighbours, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Find the quadratic in P that makes the last column's residuals white, and apply it."""
-    once = graph.average @ data
-    averages = np.array([data, _centred(once), _centred(graph.average @ once)])
-    white, whitening = data, np.array([1.0, 0.0, 0.0])
-    for _ in range(2):
-        slopes = np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
-        residuals = averages @ np.append(-slopes, 1)
-        products = residuals @ residuals.T
-        if products[0, 0] <= 1e-24 * (data[:, -1] @ data[:, -1]):
-            raise InputError("The regressors and their spatial lags fit the outcome exactly.")
-        whitening = _likeliest_filter(graph, products, whitening)
-        white = (whitening @ averages.reshape(3, -1)).reshape(data.shape)
-    return whitening, white
-
-
-def _likeliest_filter(graph: Neighbours, products: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Minimise a'Ca / 2 - sum(w log h(g)) over the coefficients a of h, by Newton's method."""
-    powers = np.vander(graph.nodes, increasing=True)
-    # The scale of C does not matter, so it is chosen to be the one that suits the start.
-    a, products = start.copy(), products * (graph.node_weights.sum() / (start @ products @ start))
-    for _ in range(100):
-        relative = powers / (powers @ a)[:, None]
-        weighted = relative.T * graph.node_weights
-        hessian = products + weighted @ relative
-        step = linalg.lapack.dgesv(hessian, graph.node_weights @ relative - products @ a)[2]
-        change = (relative @ step).tolist()
-        a += step * (_LONGEST_CUT / max(-min(change), _LONGEST_CUT))
-        if max(map(abs, change)) < 1e-7:  # convergence is quadratic, so this step was the last
-            return a / a[0]
-    raise InputError(
-        "The residuals follow from the neighbours' exactly, so they cannot be whitened. Check that "
-        "the outcome varies between neighbours."
-    )
-
-
-def _lag_pvalues(
-    influence: np.ndarray, y: np.ndarray, errors: np.ndarray, owner: np.ndarray, k: int
-) -> np.ndarray:
-    """For each regressor, a robust Wald test of its lags in plain OLS on the whitened data."""
-    pvalues = np.ones(k)
-    for j in np.unique(owner):
-        rows = influence[owner == j]
-        estimate, scores = rows @ y, rows * errors
-        pvalues[j] = chdtrc(len(rows), estimate @ np.linalg.solve(scores @ scores.T, estimate))
-    return pvalues

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def plot_spatial_component(result: FilterResult, coords: Any, ax: "Axes | None" = None) -> "Axes":
-    """Map the fitted spatial component, which is E times gamma in equation 1.3 of the chapter.
+    """Map the fitted spatial component, which is E times gamma in equation 4.3 of the chapter.
 
     Parameters
     ----------

@@ -10,23 +10,14 @@ from econrep.core.results import RegressionResult, Result, Summary
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _SpatialRegression(RegressionResult):
-    _correlation: np.ndarray
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the estimates, by term."""
-        covariance = self._correlation * np.outer(self.bse, self.bse)
-        return pd.DataFrame(covariance, self.params.index, self.params.index)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class LocalSlopeResult(_SpatialRegression):
+class LocalSlopeResult(RegressionResult):
     """Slopes estimated from the differences between neighbours.
 
     Attributes
     ----------
     params, bse : pandas.Series
-        Estimates and heteroskedasticity-robust standard errors, by term. There is no intercept.
+        Estimates and heteroskedasticity-robust standard errors, by term. There is no intercept,
+        and no entry for a dummy that was absorbed.
     df : pandas.Series
         Degrees of freedom of the Student's t behind each term's test and interval. They are few
         when a few places decide the slope.
@@ -59,7 +50,7 @@ class LocalSlopeResult(_SpatialRegression):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FilterResult(_SpatialRegression):
+class FilterResult(RegressionResult):
     """A regression with selected eigenvectors of the weights as controls.
 
     Attributes

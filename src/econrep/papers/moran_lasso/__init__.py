@@ -3,11 +3,9 @@
 from functools import partial
 
 from econrep.papers.moran_lasso import boston, figures, tables
-from econrep.papers.moran_lasso.coverage import COVERAGE
-from econrep.papers.moran_lasso.local_coverage import LOCAL_COVERAGE
 from econrep.papers.moran_lasso.scores import scores
-from econrep.papers.moran_lasso.simulation import MONTE_CARLO
 from econrep.papers.moran_lasso.stress import STRESS
+from econrep.papers.moran_lasso.studies import COVERAGE, LOCAL_COVERAGE, MONTE_CARLO
 from econrep.papers.moran_lasso.timing import TIMING, TIMING_LARGE
 from econrep.replication.paper import Exhibit, Paper
 

@@ -2,33 +2,37 @@
 
 import numpy as np
 
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import LinearFit, least_squares, project_off
-from econrep.filtering.spectrum import orthonormal
-from econrep.filtering.stepwise import forward_steps
+from econrep.filtering.numerics.lasso import Lasso
+from econrep.filtering.numerics.moran import forward_steps, residual_moran
+from econrep.filtering.numerics.regression import LinearFit, least_squares, project_off
+from econrep.filtering.numerics.spectrum import Rotated, orthonormal
 
 FOLDS = 20
 EXPONENT = 2.0
 STEPWISE_TOLERANCE = 0.1
 
 
-def stepwise(values: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, int]:
+def stepwise(data: Rotated) -> tuple[np.ndarray, int]:
     """Return the selection, and the count reported for it: n, if the candidates ran out."""
-    from econrep.papers.moran_lasso.signed_scan import first_negative_record
-
-    positive = rotated_moran(values, orthonormal(x), y).i >= 0
+    positive = residual_moran(data.values, orthonormal(data.x), data.y).i >= 0
     selected = []
-    candidates = values > 0 if positive else values < 0
-    for row, z in forward_steps(values, x, y, candidates, first_negative_record):
-        selected.append(row)
+    candidates = data.values > 0 if positive else data.values < 0
+    for added, z in forward_steps(data, candidates, _first_negative_record):
+        selected.append(added)
         if not abs(z) >= STEPWISE_TOLERANCE:
             return np.array(selected), len(selected)
-    return np.array(selected), len(y)
+    return np.array(selected), len(data.y)
 
 
-def boston_regression(
-    x: np.ndarray, y: np.ndarray, ones: np.ndarray, gamma: np.ndarray, vectors: np.ndarray
-) -> LinearFit:
-    """The partial regression with a constant, put first, that is not projected like `x`."""
-    columns = np.column_stack([ones, project_off(x, np.flatnonzero(gamma))])
-    return least_squares(columns, y - gamma, len(y) - columns.shape[1], "HC1", vectors)
+def _first_negative_record(z: np.ndarray) -> int:
+    """The authors' scan keeps its best |z| with the sign, so a negative one is never beaten."""
+    size = np.abs(z)
+    negative_records = (z == -np.minimum.accumulate(size)).nonzero()[0]
+    return int(negative_records[0] if len(negative_records) else size.argmin())
+
+
+def boston_regression(data: Rotated, lasso: Lasso) -> LinearFit:
+    """The partial regression with a constant, put first, that is not projected like x."""
+    columns = np.column_stack([data.ones, project_off(data.x, lasso.selected)])
+    df = len(data.y) - columns.shape[1]
+    return least_squares(columns, data.y - lasso.gamma, df, "HC1", data.vectors)

@@ -7,10 +7,9 @@ import pandas as pd
 from scipy.special import stdtr
 
 from econrep import datasets
-from econrep.filtering.lasso import cross_validate, moran_penalty
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import LinearFit, least_squares
-from econrep.filtering.spectrum import decompose, orthonormal, tied_blocks
+from econrep.filtering.numerics.lasso import cross_validate, fit_mi_lasso
+from econrep.filtering.numerics.regression import LinearFit, least_squares
+from econrep.filtering.numerics.spectrum import Rotated, decompose, orthonormal, tied_blocks
 from econrep.locations import DATA
 from econrep.papers.moran_lasso import as_published
 from econrep.replication.study import Job, Study
@@ -80,25 +79,30 @@ def _columns(
     x = vectors.T @ data[REGRESSORS].to_numpy(dtype=float)
     y = vectors.T @ np.log(data["MEDV"].to_numpy())
     ones, n = vectors.sum(axis=0), len(y)
-    with_constant = np.column_stack([ones, x])
+    rotated = Rotated(values, vectors, x, y, ones)
+    with_constant = rotated._replace(x=np.column_stack([ones, x]))
 
     # The two searches leave the constant out, though the final regressions have one.
     fold = RStream(1).permutation(n) % as_published.FOLDS
     selections = {
         "OLS-simple": np.array([], dtype=int),
-        "FstepZ": np.sort(as_published.stepwise(values, x, y)[0]),
-        "Post-CV-Lasso": cross_validate(x, y, vectors, fold)[1].selected,
+        "FstepZ": np.sort(as_published.stepwise(rotated)[0]),
+        "Post-CV-Lasso": cross_validate(rotated, fold)[1].selected,
     }
     tables = {}
     for name, selected in selections.items():
-        design = np.column_stack([with_constant, np.eye(n)[:, selected]])
+        design = np.column_stack([with_constant.x, np.eye(n)[:, selected]])
         fit = least_squares(design, y, n - design.shape[1], "HC1", vectors)
         tables[name] = _coefficients(fit, [f"ev{j + 1}" for j in selected])
 
-    z = rotated_moran(values, orthonormal(with_constant), y).z
-    lasso = glmnet_lasso(x, y, ones, moran_penalty(z, as_published.EXPONENT))
-    fit = as_published.boston_regression(x, y, ones, lasso.gamma, vectors)
-    tables["Mi-Lasso"] = _coefficients(fit, [])
+    # Moran's Z is given the constant; glmnet adds its own.
+    lasso = fit_mi_lasso(
+        with_constant,
+        as_published.EXPONENT,
+        "HC1",
+        solve=lambda _, penalty: glmnet_lasso(rotated, penalty),
+    ).lasso
+    tables["Mi-Lasso"] = _coefficients(as_published.boston_regression(rotated, lasso), [])
     counts = {name: len(s) for name, s in (selections | {"Mi-Lasso": lasso.selected}).items()}
     return pd.concat(tables, names=["estimator", "term"]), counts
 

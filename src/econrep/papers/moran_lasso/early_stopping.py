@@ -6,19 +6,20 @@ The published digits depend on that stopping point. Everything else uses the exa
 import numpy as np
 
 from econrep.core.compiled import compiled
-from econrep.filtering.lasso import Lasso
+from econrep.filtering.numerics.lasso import Lasso
+from econrep.filtering.numerics.spectrum import Rotated
 
 _THRESHOLD = 1e-7
 # From this many columns on, glmnet screens them before it sweeps.
 _SCREENING_FROM = 500
 
 
-def glmnet_lasso(x: np.ndarray, y: np.ndarray, ones: np.ndarray, penalty: float) -> Lasso:
-    """The problem of `moran_lasso`, for rotated regressors `x` that hold no constant."""
-    n, k = x.shape
-    constant = ones / np.sqrt(n)
-    x = x - np.outer(constant, constant @ x)
-    y = y - constant * (constant @ y)
+def glmnet_lasso(data: Rotated, penalty: float) -> Lasso:
+    """The problem of `exact_lasso`, for regressors that hold no constant."""
+    n, k = data.x.shape
+    constant = data.ones / np.sqrt(n)
+    x = data.x - np.outer(constant, constant @ data.x)
+    y = data.y - constant * (constant @ data.y)
     x_norms, y_norm = np.linalg.norm(x, axis=0), np.linalg.norm(y)
     norms = np.concatenate([x_norms, np.sqrt(1 - constant**2)])
     threshold = penalty * (n + k) / (np.sqrt(n) * y_norm)

@@ -8,7 +8,7 @@ from econrep.core.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMI
 from econrep.filtering import mi_lasso, plot_spatial_component
 from econrep.papers.moran_lasso import boston, tables
 from econrep.papers.moran_lasso.scores import published
-from econrep.papers.moran_lasso.simulation import SIZES, STRENGTHS
+from econrep.papers.moran_lasso.studies import SIZES, STRENGTHS
 from econrep.replication.store import Store
 from econrep.replication.style import PUBLISHED, REFERENCE, panels, published_handle
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from econrep.locations import DATA
 from econrep.papers.moran_lasso import boston, tables
-from econrep.replication.scorecard import Cause, Score, unavailable_table
+from econrep.replication.scorecard import Score, unavailable_table
 from econrep.replication.store import Store
 
 STATISTICS = {
@@ -38,7 +39,10 @@ _SAME_AS = {
 }
 PLATFORMS = {"macos": "macOS", "linux": "Linux"}
 DEPEND_ON_ROTATION = ("Post-CV-Lasso", "Mi-Lasso")
-_ROTATION = "the repeated eigenvalue's basis, which each linear algebra library rotates differently"
+_ROTATION_RULE = (
+    "the range of this figure over our random rotations of the repeated eigenvalue's basis, which "
+    "each linear algebra library rotates differently, but at most its range in the authors' logs"
+)
 
 
 def published(name: str) -> pd.DataFrame:
@@ -128,20 +132,21 @@ def _boston() -> Iterator[Score]:
 
 
 def _boston_elsewhere(store: Store) -> Iterator[Score]:
-    """The regressors' rows in the authors' other two logs, whose rotations we do not have."""
+    """The regressors' rows in the authors' other two logs, which repeat those of Table S15."""
     ours = boston.columns()[0].stack().to_dict()
-    windows = published("boston").set_index(["estimator", "term", "statistic"])["value"].to_dict()
     reach = tables.rotation_reach(store).stack().to_dict()
-    rule = "the range of this figure over our random rotations"
-    for cell in published("boston_other_platforms").itertuples():
+    elsewhere = published("boston_other_platforms")
+    logs = pd.concat([published("boston"), elsewhere])
+    # This cap keeps a wild fit among our rotations from widening a tolerance.
+    cap = logs.groupby(["estimator", "term", "statistic"])["value"].agg(np.ptp).to_dict()
+    for cell in elsewhere.itertuples():
         if cell.term.startswith("ev"):
             continue
         key = cell.estimator, cell.term, cell.statistic
         score = _boston_score(f"Table S15, {PLATFORMS[cell.platform]} log", cell, ours)
-        if cell.value == windows[key]:
-            yield replace(score, repeats=replace(score, table="Table S15").address)
-        else:
-            yield replace(score, cause=Cause(_ROTATION, score.reproduced, reach[key], rule))
+        if cell.estimator in DEPEND_ON_ROTATION:
+            score = replace(score, tolerance=min(reach[key], cap[key]), rule=_ROTATION_RULE)
+        yield replace(score, repeats=replace(score, table="Table S15").address)
 
 
 def _boston_score(table: str, cell: Any, ours: dict[Any, float]) -> Score:

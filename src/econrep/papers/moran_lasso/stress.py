@@ -1,126 +1,146 @@
-"""Beyond the paper: Mi-Lasso and the local slope, beside OLS and a spatial error model.
+"""Ours: Mi-Lasso and the local slope, beside OLS, OLS with lags and a spatial error model."""
 
-Both run as their public calls do with the defaults, from the point where the input has been read.
-"""
-
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
 from scipy.special import stdtrit
 
-from econrep.filtering import Eigenbasis, eigenbasis
-from econrep.filtering.neighbours import Neighbours, read_neighbours
-from econrep.filtering.problem import Sample, read_sample
-from econrep.filtering.selection import fit_mi_lasso
-from econrep.filtering.slope import fit_sample
-from econrep.papers.moran_lasso.simulation import SLOPE, STRENGTHS, THREE_LAGS
-from econrep.papers.moran_lasso.spatial_error import spatial_error_model
-from econrep.papers.moran_lasso.worlds import draw, load_map
-from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
-from econrep.replication.study import Job
+from econrep.filtering import local_slope, mi_lasso
+from econrep.papers.moran_lasso.worlds import THREE_LAGS, draw
+from econrep.replication.stress import Answer, Method, Sample, StressTest, World, interval
 
-# The paper's own tables cover as little as 89% of the time.
-MI_LASSO_SILENT_LIMIT = 0.12
-# Mi-Lasso assumes that few eigenvectors matter. Beyond this strength it may select half, and warn.
-SPARSE_UP_TO = 0.6
-MAPS = ("Boston", "Baltimore")
-STORIES = {
-    "independent": "",
-    "autocorrelated": "",
-    "spillovers": "",
-    "regional dummy": "",
-    "smooth confounder": "",
-    "strong confounder": "",
-    "confounded trend": "a regressor that is nearly all confounder looks like a larger slope",
-    "rough confounder": "a confounder that varies between neighbours looks like a larger slope",
-    "noisy regressor": "noise in the regressor looks like a smaller slope",
-}
+# The slope of x, its standard error, and the degrees of freedom.
+Slope = tuple[float, float, float]
 
 
-class Case(NamedTuple):
-    """A sample, and what the methods need of its map."""
-
-    sample: Sample
-    basis: Eigenbasis
-    graph: Neighbours
-    weights: Any
-    eigenvalues: np.ndarray
+def _mi_lasso(sample: Sample) -> Slope:
+    fit = mi_lasso(sample.given["formula"], sample.data, sample.given["map"].basis)
+    return fit.params["x"], fit.bse["x"], fit.df_resid
 
 
-@cache
-def _template(name: str) -> Case:
-    weights = load_map(name).weights
-    rows = np.arange(weights.shape[0])
-    sample = read_sample("y ~ x", pd.DataFrame({"y": rows**2, "x": rows}), weights, None)
-    # The weights are similar to this symmetric matrix.
-    eigenvalues = np.linalg.eigvalsh(np.sqrt((weights * weights.T).toarray()))
-    return Case(sample, eigenbasis(weights), read_neighbours(weights), weights, eigenvalues)
+def _local_slope(sample: Sample) -> Slope:
+    fit = local_slope(sample.given["formula"], sample.data, sample.given["map"].weights)
+    return fit.params["x"], fit.bse["x"], fit.df["x"]
 
 
-def cases(world: World, job: Job) -> Iterator[Case]:
-    name, story = world.settings["map"], world.settings["story"]
-    template = _template(name)
-    for replication in range(job.replications):
-        rng = job.rng(replication)
-        x, y = draw(load_map(name), story, rng, world.settings.get("strengths", ()))
-        design = replace(template.sample.design, x=np.column_stack([np.ones(len(x)), x]), y=y)
-        yield template._replace(sample=replace(template.sample, design=design))
+def ols(sample: Sample) -> Slope:
+    return _robust_slope(*_arrays(sample))
 
 
-def _answer(estimate: float, error: float, df: float) -> Answer:
+def ols_with_lags(sample: Sample) -> Slope:
+    """OLS on X, WX and W²X. The constant is lagged too, which matters with binary weights."""
+    (x, y), w = _arrays(sample), sample.given["map"].weights
+    return _robust_slope(np.hstack([x, w @ x, w @ (w @ x)]), y)
+
+
+def spatial_error_model(sample: Sample) -> Slope:
+    """y = X b + u with u = rho W u + e, by maximum likelihood."""
+    places, data = sample.given["map"], np.column_stack(_arrays(sample))
+    lagged = places.weights @ data
+    own, mixed, neighbours = data.T @ data, data.T @ lagged, lagged.T @ lagged
+
+    def products(rho: float) -> np.ndarray:
+        return own - rho * (mixed + mixed.T) + rho**2 * neighbours
+
+    def loss(rho: float) -> float:
+        # Cholesky's last pivot is the root of the residual sum of squares.
+        pivot = np.linalg.cholesky(products(rho))[-1, -1]
+        return len(data) * np.log(pivot) - np.log1p(-rho * places.eigenvalues).sum()
+
+    best = products(minimize_scalar(loss, bounds=(-1, 1), options={"xatol": 1e-6}).x)
+    inverse = np.linalg.inv(best[:-1, :-1])
+    beta = inverse @ best[:-1, -1]
+    variance = (best[-1, -1] - beta @ best[:-1, -1]) / len(data)
+    return beta[0], np.sqrt(variance * inverse[0, 0]), np.inf
+
+
+def _arrays(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The regressors, from x to the constant, and the outcome."""
+    columns = []
+    for name, column in sample.data.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            columns.append(pd.get_dummies(column, drop_first=True).to_numpy())
+        elif name != "y":
+            columns.append(column.to_numpy())
+    return np.column_stack([*columns, np.ones(len(sample.data))]), sample.data["y"].to_numpy()
+
+
+def _robust_slope(x: np.ndarray, y: np.ndarray) -> Slope:
+    """The first coefficient of OLS, with its HC1 standard error. Other columns may be collinear."""
+    influence = np.linalg.pinv(x, rcond=1e-10)
+    beta = influence @ y
+    df = len(y) - round(np.vdot(influence.T, x))  # the hat matrix's trace is the rank
+    return beta[0], np.sqrt(len(y) / df * influence[0] ** 2 @ (y - x @ beta) ** 2), df
+
+
+def _score(slope: Slope, sample: Sample) -> Answer:
+    estimate, error, df = slope
     margin = stdtrit(df, 0.975) * error
-    return interval(estimate - margin, estimate + margin, SLOPE, bias=estimate - SLOPE)
+    truth = sample.truth
+    return interval(estimate - margin, estimate + margin, truth, bias=estimate - truth)
 
 
-def _mi_lasso(case: Case) -> Answer:
-    fit = fit_mi_lasso(case.sample, case.basis).regression
-    return _answer(fit.beta[1], fit.se[1], fit.df)
-
-
-def _local_slope(case: Case) -> Answer:
-    fit = fit_sample(case.sample, case.graph, one_will_do=True)[1]
-    return _answer(fit.beta[0], fit.se[0], fit.df[0])
-
-
-def _ols(case: Case) -> Answer:
-    x, y = case.sample.design.x, case.sample.design.y
-    influence = np.linalg.solve(x.T @ x, x.T)
-    beta, df = influence @ y, len(y) - 2
-    return _answer(
-        beta[1], np.linalg.norm(influence[1] * (y - x @ beta)) * (len(y) / df) ** 0.5, df
+def _world(name: str, place: str, story: str, strength: Any = None, **settings: Any) -> World:
+    """`assumed` marks what both methods assume: a regressor with no spatial pattern."""
+    return World(
+        name,
+        {"map": place, "story": story, "strength": strength, **settings},
+        assumed=story in ("paper", "independent"),
+        undetectable=_UNDETECTABLE.get(story, ""),
     )
 
 
-def _spatial_error(case: Case) -> Answer:
-    design = case.sample.design
-    beta, errors = spatial_error_model(case.weights, case.eigenvalues, design.x, design.y)
-    return _answer(beta[1], errors[1], np.inf)
+_UNDETECTABLE = {"noisy regressor": "noise in the regressor looks like a smaller slope"}
 
-
-def _worlds() -> Iterator[World]:
-    paper = {"map": "paper", "story": "paper"}
-    for rho in STRENGTHS:
-        yield World(f"set-up A, ρ = {rho}", paper | {"strengths": [rho]}, rho <= SPARSE_UP_TO)
-    yield World("set-up B", paper | {"strengths": list(THREE_LAGS)}, assumed=True)
-    for name in MAPS:
-        for story, undetectable in STORIES.items():
-            settings = {"map": name, "story": story}
-            yield World(f"{name} {story}", settings, story == "independent", undetectable)
-
+WORLDS = [
+    _world("The paper's design, weak feedback", "paper", "paper", [0.3]),
+    _world("The paper's design, medium feedback", "paper", "paper", [0.6]),
+    _world("The paper's design, strong feedback", "paper", "paper", [0.9]),
+    _world("The paper's design, three lags", "paper", "paper", list(THREE_LAGS)),
+    _world("No spatial pattern", "Baltimore", "independent"),
+    _world("Correlated regressor and errors", "Baltimore", "correlated errors", 1.0),
+    _world("Correlated regressor and small errors", "Baltimore", "correlated errors", 0.02),
+    _world("Correlated regressor, real residuals", "Boston", "real residuals"),
+    _world("Regressor that changes at one border", "Baltimore", "border"),
+    _world("Regional shocks", "Baltimore", "regional shocks"),
+    _world("Regional shocks, with dummies", "Baltimore", "regional dummies"),
+    _world("Spillovers and feedback", "Boston", "feedback"),
+    _world("Spillovers and strong feedback, little noise", "Boston", "strong feedback"),
+    _world("Spillovers of real regressors", "Boston", "real regressors"),
+    _world(
+        "Spillovers of real regressors, binary weights", "Boston", "real regressors", binary=True
+    ),
+    _world("Spillovers that do not follow the weights", "Baltimore", "other weights"),
+    _world("Mild smooth confounder", "Boston", "smooth confounder", 0.2),
+    _world("Medium smooth confounder", "Boston", "smooth confounder", 0.5),
+    _world("Strong smooth confounder", "Boston", "smooth confounder", 1.0),
+    _world(
+        "Strong smooth confounder, small map, binary weights",
+        "Baltimore",
+        "smooth confounder",
+        1.0,
+        binary=True,
+    ),
+    _world("Rough confounder", "Baltimore", "rough confounder", 1.0),
+    _world("Regressor that is nearly all confounder", "Baltimore", "confounded trend"),
+    _world("Weak house trait left out", "Baltimore", "omitted covariate", 0.2),
+    _world("Medium house trait left out", "Baltimore", "omitted covariate", 0.5),
+    _world("Strong house trait left out", "Baltimore", "omitted covariate", 1.0),
+    _world("Strong neighbourhood trait left out", "Boston", "omitted covariate", 1.0),
+    _world("Regressor measured with noise", "Baltimore", "noisy regressor"),
+]
 
 STRESS = StressTest(
     paper="moran_lasso",
-    worlds=list(_worlds()),
+    worlds=WORLDS,
     methods=[
-        Method("Mi-Lasso", _mi_lasso, silent_limit=MI_LASSO_SILENT_LIMIT),
-        Method("local slope", _local_slope),
-        Method("OLS, robust", _ols, rival=True),
-        Method("spatial error model", _spatial_error, rival=True),
+        Method("Mi-Lasso", _mi_lasso, _score),
+        Method("local slope", _local_slope, _score),
+        Method("OLS, robust", ols, _score, rival=True),
+        Method("OLS with lags", ols_with_lags, _score, rival=True),
+        Method("spatial error model", spatial_error_model, _score, rival=True),
     ],
-    samples=cases,
-    options={"atol": 1e-5},  # a bias may be near zero
+    draw=draw,
 )

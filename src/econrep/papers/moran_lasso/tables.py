@@ -10,10 +10,9 @@ from econrep import datasets
 from econrep.core.errors import listening
 from econrep.filtering import exponent_bounds, mi_lasso
 from econrep.papers.moran_lasso import boston
-from econrep.papers.moran_lasso.coverage import COVERAGE
-from econrep.papers.moran_lasso.local_coverage import LOCAL_COVERAGE
-from econrep.papers.moran_lasso.simulation import MONTE_CARLO, SIZES, SLOPE
+from econrep.papers.moran_lasso.studies import COVERAGE, LOCAL_COVERAGE, MONTE_CARLO, SIZES
 from econrep.papers.moran_lasso.timing import TIMING, TIMING_LARGE
+from econrep.papers.moran_lasso.worlds import SLOPE
 from econrep.replication.store import Store
 
 CELL = ["setup", "n", "mu", "rho"]

@@ -6,15 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from econrep.filtering.lasso import cross_validate, moran_lasso, moran_penalty
-from econrep.filtering.moran import rotated_moran
-from econrep.filtering.regression import partial_regression, post_selection
-from econrep.filtering.spectrum import decompose, orthonormal
+from econrep.filtering.numerics.lasso import cross_validate, fit_mi_lasso
+from econrep.filtering.numerics.regression import post_selection
+from econrep.filtering.numerics.spectrum import Rotated, decompose, rotate
 from econrep.papers.moran_lasso import as_published
-from econrep.papers.moran_lasso.simulation import R_SEED, outcome, random_graph
+from econrep.papers.moran_lasso.studies import outcome
+from econrep.papers.moran_lasso.worlds import R_SEED, random_graph
 from econrep.replication.study import Job, Study
 
 SIZES = (250, 500, 1000, 10_000)
@@ -36,24 +35,21 @@ def run_cell(job: Job) -> pd.DataFrame:
     y = vectors @ outcome(values, x @ vectors, noise @ vectors, [STRENGTH])
     fold = RStream(1).permutation(n) % as_published.FOLDS
 
-    def mi_lasso(x: np.ndarray, y: np.ndarray) -> int:
-        z = rotated_moran(values, orthonormal(x), y).z
-        lasso = moran_lasso(x, y, vectors.sum(axis=0), moran_penalty(z, as_published.EXPONENT))
-        partial_regression(x, y, lasso.gamma, "nonrobust", vectors)
-        return len(lasso.selected)
+    def mi_lasso(data: Rotated) -> int:
+        return len(fit_mi_lasso(data, as_published.EXPONENT, "nonrobust").lasso.selected)
 
-    def cv_lasso(x: np.ndarray, y: np.ndarray) -> int:
-        selected = cross_validate(x, y, vectors, fold)[1].selected
-        post_selection(x, y, selected, "nonrobust", vectors)
+    def cv_lasso(data: Rotated) -> int:
+        selected = cross_validate(data, fold)[1].selected
+        post_selection(data, selected, "nonrobust")
         return len(selected)
 
-    def stepwise(x: np.ndarray, y: np.ndarray) -> int:
-        selected = as_published.stepwise(values, x, y)[0]
-        post_selection(x, y, selected, "nonrobust", vectors)
+    def stepwise(data: Rotated) -> int:
+        selected = as_published.stepwise(data)[0]
+        post_selection(data, selected, "nonrobust")
         return len(selected)
 
-    def measure(fit: Callable[[np.ndarray, np.ndarray], int]) -> tuple[int, float]:
-        return _timed(lambda: fit((x @ vectors)[:, None], y @ vectors))
+    def measure(fit: Callable[[Rotated], int]) -> tuple[int, float]:
+        return _timed(lambda: fit(rotate(values, vectors, x[:, None], y)))
 
     filters = {"Mi-Lasso": mi_lasso, "CV-Lasso": cv_lasso, "FstepZ": stepwise}
     rows = [(name, *measure(fit)) for name, fit in filters.items()]

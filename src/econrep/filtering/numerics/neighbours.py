@@ -11,6 +11,8 @@ from econrep.core.errors import InputError
 # Entries of a squared matrix to hold at once.
 _BLOCK = 5_000_000
 _DENSE_FROM = 0.05
+# Row sums this close are equal: row-standardised weights are often stored with few digits.
+_SAME_SUM = 1e-3
 
 
 class Neighbours(NamedTuple):
@@ -18,59 +20,59 @@ class Neighbours(NamedTuple):
 
     Attributes
     ----------
-    lag : W, the weights without their diagonal, over the largest row sum.
+    whole_map : the weights of every place, in the fit or not, over the largest row sum.
+    places : the rows of `whole_map` that are in the fit.
+    lag : W, the weights among those places.
     average : P, which takes the mean over a place's neighbours. An island is its own.
-    other_lag : W row-standardised or, if it is that already, binary. None if all three are one.
     contrast : K, for which v'Kv sums the squared differences between neighbours.
-    pairs : each pair of neighbours once, with its weight in that sum.
-    closeness : each pair's weight, relative to the strongest links of its two places.
     nodes, node_weights : a sum over P's eigenvalues is nearly a weighted sum over these.
     """
 
+    whole_map: sparse.csr_array
+    places: np.ndarray
     lag: sparse.csr_array
-    row_standardised: bool
     average: sparse.csr_array
-    other_lag: sparse.csr_array | None
     contrast: sparse.csr_array
-    pairs: sparse.coo_array
-    closeness: np.ndarray
     nodes: np.ndarray
     node_weights: np.ndarray
 
+    def lagged_constant(self, lags: int) -> np.ndarray:
+        """The columns W1, W^2 1, ..., which carry the spillover of the regressors' means.
 
-def read_neighbours(weights: sparse.csr_array) -> Neighbours:
-    lag = sparse.csr_array(weights - sparse.diags_array(weights.diagonal()))
-    if lag.min() < 0:
+        A neighbour that is left out of the fit still spills over, so the whole map counts.
+        """
+        powers = np.ones((lags + 1, self.whole_map.shape[0]))
+        for power in range(lags):
+            powers[power + 1] = self.whole_map @ powers[power]
+        columns = powers[1:, self.places].T
+        return columns[:, :0] if lags and np.ptp(columns[:, 0]) < _SAME_SUM else columns
+
+
+def read_neighbours(weights: sparse.csr_array, places: np.ndarray) -> Neighbours:
+    """From the weights of the whole map, whose diagonal is ignored, and the places in the fit."""
+    whole_map = weights - sparse.diags_array(weights.diagonal()) if weights.trace() else weights
+    whole_map = whole_map / abs(whole_map).sum(axis=1).max()
+    lag = whole_map[places][:, places]
+    if lag.data.min() < 0:
         raise InputError("local_slope needs weights that are not negative. Use 0 for no link.")
-    lag /= lag.sum(axis=1).max()
+    lag = lag / lag.sum(axis=1).max()
     links = (lag + lag.T) / 2
-    links = links + sparse.diags_array((links.sum(axis=1) == 0).astype(float))
+    if (islands := links.sum(axis=1) == 0).any():
+        links = links + sparse.diags_array(islands.astype(float))
     degree = links.sum(axis=1)
-    average = sparse.csr_array(sparse.diags_array(1 / degree) @ links)
+    average = _rescaled(links, 1 / degree, np.ones(len(degree)))
     both_ways = (average + average.T) / 2
-    contrast = sparse.csr_array(sparse.diags_array(both_ways.sum(axis=1)) - both_ways)
-    pairs = sparse.triu(both_ways, 1, format="coo")
-    strongest = (pairs + pairs.T).max(axis=1).toarray().ravel()
-    root = sparse.diags_array(degree**-0.5)
-    traces = _traces(sparse.csr_array(root @ links @ root))
-    nodes, node_weights = _radau_rule(traces)
-    sums = lag.sum(axis=1)
-    row_standardised = bool(sums[sums > 0].min() > 1 - 1e-3)
-    if row_standardised:
-        other = sparse.csr_array(lag > 0, dtype=float) / np.diff(lag.indptr).max()
-    else:
-        other = sparse.csr_array(sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ lag)
-    return Neighbours(
-        lag=lag,
-        row_standardised=row_standardised,
-        average=average,
-        other_lag=other if abs(other - lag).max() > 1e-9 else None,
-        contrast=contrast,
-        pairs=pairs,
-        closeness=pairs.data / np.sqrt(strongest[pairs.row] * strongest[pairs.col]),
-        nodes=nodes,
-        node_weights=node_weights,
-    )
+    contrast = sparse.diags_array(both_ways.sum(axis=1), format="csr") - both_ways
+    # This symmetric matrix has the eigenvalues of P.
+    traces = _traces(_rescaled(links, degree**-0.5, degree**-0.5))
+    return Neighbours(whole_map, places, lag, average, contrast, *_radau_rule(traces))
+
+
+def _rescaled(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+    """diag(rows) @ matrix @ diag(columns), without two sparse products."""
+    result = matrix.copy()
+    result.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return result
 
 
 def _traces(symmetric: sparse.csr_array) -> np.ndarray:

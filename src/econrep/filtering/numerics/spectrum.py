@@ -4,7 +4,7 @@ The numerical layer works on *rotated* data, E'y and E'X. There the weights are 
 putting eigenvector j into a regression is the same as deleting row j.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,6 +13,16 @@ from econrep.core.linalg import residualise
 
 # Eigenvalues closer than this, relative to the largest, are one repeated eigenvalue.
 _TIE = 1e-10
+
+
+class Rotated(NamedTuple):
+    """A regression in the eigenbasis: the eigenvalues, E, E'X, E'y and E'1."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    ones: np.ndarray
 
 
 def decompose(weights: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -54,28 +64,14 @@ def irregular(rank: np.ndarray) -> np.ndarray:
     return (words / 2.0**64)[rank]
 
 
-def rotated_data(
-    vectors: np.ndarray, x: np.ndarray, y: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def rotate(values: np.ndarray, vectors: np.ndarray, x: np.ndarray, y: np.ndarray) -> Rotated:
     """Rotate x, y and the constant in one pass over the eigenvectors, which is the whole cost."""
-    rotated = np.vstack([x.T, y, np.ones(len(y))]) @ vectors
-    return rotated[:-2].T, rotated[-2], rotated[-1]
-
-
-def thin_qr(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`numpy.linalg.qr` of a tall matrix, without the wrapping that dominates a small one."""
-    if not x.shape[1]:
-        return x, x[:0]
-    reflectors, scales = linalg.lapack.dgeqrf(x)[:2]
-    basis = linalg.lapack.dorgqr(reflectors, scales)[0]
-    triangle = reflectors[: x.shape[1]].copy()
-    for row in range(1, len(triangle)):
-        triangle[row, :row] = 0
-    return basis, triangle
+    rows = np.vstack([x.T, y, np.ones(len(y))]) @ vectors
+    return Rotated(values, vectors, x=rows[:-2].T, y=rows[-2], ones=rows[-1])
 
 
 def orthonormal(x: np.ndarray) -> np.ndarray:
-    return thin_qr(x)[0]
+    return np.linalg.qr(x)[0]
 
 
 def leverage(basis: np.ndarray) -> np.ndarray:
