@@ -101,6 +101,17 @@ def test_the_filters_warn_at_half_of_the_eigenvectors(estimator):
     assert warnings["most-eigenvectors"].startswith(f"{len(fit.selected)} of 100 ")
 
 
+def test_scaling_is_advised_only_where_it_selects_fewer():
+    arguments = datasets.boston(), datasets.boston_weights()
+    advice = "Pass scale_outcome=True"
+    assert advice not in said(mi_lasso, "log(CMEDV) ~ RM", *arguments)["most-eigenvectors"]
+    plain, before = fitted(mi_lasso, "CMEDV ~ RM", *arguments)
+    scaled, after = fitted(mi_lasso, "CMEDV ~ RM", *arguments, scale_outcome=True)
+    assert advice in before["most-eigenvectors"]
+    assert len(scaled.selected) < len(plain.selected)
+    assert "Report a spatial model" in after["most-eigenvectors"]
+
+
 def test_small_units_that_turn_the_filter_off_are_in_the_summary():
     weights = town(200)[1]
     x, noise = np.random.default_rng(0).normal(size=(2, 200))

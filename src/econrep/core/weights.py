@@ -76,7 +76,7 @@ def weight_positions(
             repeated = first_few(keys[keys.duplicated()].unique())
             raise InputError(
                 f"Cannot match weights to data: duplicate ids {repeated} in the {owner}. "
-                "Give each place its own id, or pass a plain array to match by position."
+                "Give each place one row, with an id of its own."
             )
     positions = _find_labels(labels, ids)
     if (positions < 0).any():

@@ -15,14 +15,18 @@ _GAP_LEVEL = 0.05
 _LOW_SHARE = 0.2
 
 
-def doubt_selection(selected: int, n: int) -> None:
-    if 2 * selected >= n:
-        doubt(
-            "most-eigenvectors",
-            f"{selected:,} of {n:,} eigenvectors were selected, so the slopes rest on little and "
-            "the intervals may be far too long or too short. Report a spatial model instead, "
-            "with local_slope as a check.",
-        )
+def doubt_selection(selected: int, n: int, scaling_helps: bool) -> None:
+    if 2 * selected < n:
+        return
+    if scaling_helps:
+        advice = "Pass scale_outcome=True, which raises the penalty."
+    else:
+        advice = "Report a spatial model instead, with local_slope as a check."
+    doubt(
+        "most-eigenvectors",
+        f"{selected:,} of {n:,} eigenvectors were selected, so the slopes rest on little and "
+        f"the intervals may be far too long or too short. {advice}",
+    )
 
 
 def doubt_filtered_slopes(params: pd.Series, bse: pd.Series, local: LocalFit) -> None:

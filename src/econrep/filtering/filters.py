@@ -113,7 +113,8 @@ def mi_lasso(
     check_choice("cov_type", cov_type, COV_TYPES)
     sample = read_sample(formula, data, weights, ids)
     _, rotated = _moran_and_rotation(sample)
-    outcome_unit = residual_sd(rotated) if scale_outcome else 1.0
+    sd = residual_sd(rotated)
+    outcome_unit = sd if scale_outcome else 1.0
     z, penalty, lasso, fit = fit_mi_lasso(rotated, exponent, cov_type, outcome_unit)
     post = _after_selection("Post-Mi-Lasso", sample, rotated, z, lasso.selected, cov_type)
     post = _with_lasso(post, penalty, lasso)
@@ -125,7 +126,7 @@ def mi_lasso(
         notes=(*post.notes[:-1], _UNITS[scale_outcome], caveat),
     )
     with listening() as doubts:
-        result = _checked(result, sample)
+        result = _checked(result, sample, scaling_helps=sd > outcome_unit)
     # The refit has the same slopes and selection, and so the same doubts.
     post = replace(post, doubts=tuple(doubts), notes=(*map(str, doubts), *post.notes))
     return replace(result, post=post)
@@ -304,9 +305,9 @@ def _moran_and_rotation(sample: Sample) -> tuple[float, Rotated]:
     return float(_ols_moran(sample).z), rotate_sample(sample)
 
 
-def _checked(result: FilterResult, sample: Sample) -> FilterResult:
+def _checked(result: FilterResult, sample: Sample, scaling_helps: bool = False) -> FilterResult:
     """Give a filter's warnings, and say so if the local slope could not serve as its check."""
-    doubt_selection(len(result.selected), result.nobs)
+    doubt_selection(len(result.selected), result.nobs, scaling_helps)
     if not len(sample.regressors.terms):
         return result
     try:

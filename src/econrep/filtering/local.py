@@ -35,7 +35,7 @@ def local_slope(
 ) -> LocalSlopeResult:
     """Estimate slopes from the differences between neighbours, as a check on a spatial model.
 
-    It starts from OLS of y on x, Wx and W²x (equation 4.9 of the chapter), whose lags absorb
+    It starts from OLS of y on x, Wx and W²x (equation 4.10 of the chapter), whose lags absorb
     spillovers and much of a smooth confounder. It then whitens the errors, and gives no weight to
     the smoothest patterns. Every step is a sparse product, so there is no size limit.
 
@@ -76,12 +76,13 @@ def local_slope(
     confounding fades between neighbours, with the spatial first differences of Druckenmiller and
     Hsiang (2018) and the spectral adjustment of Guan, Page, Reich, Ventrucci and Yang (2023).
 
-    Many real confounders do not fade, and it then keeps much of OLS's bias. Part of even a smooth
-    one leaks through on a map of a few hundred places. Noise in a regressor shrinks it more than
-    it shrinks OLS, and spillovers that do not follow the weights bias it. Shocks shared within
-    regions make its intervals too short: add ``C(region)`` or, for a regressor that is set by
-    region, use `econrep.clusters.cluster_tests`. None of these need give a warning. When nothing
-    is wrong, its intervals are about 1.6 times as long as a spatial error model's.
+    Many real confounders do not fade: with a real covariate left out, it keeps from two fifths to
+    nine tenths of OLS's bias in the stress test. Part of even a smooth confounder leaks through on
+    a map of a few hundred places. Noise in a regressor shrinks it more than it shrinks OLS, and
+    spillovers that do not follow the weights bias it. Shocks shared within regions make its
+    intervals too short: add ``C(region)`` or, for a regressor that is set by region, use
+    `econrep.clusters.cluster_tests`. None of these need give a warning. When nothing is wrong, its
+    intervals are about 1.6 times as long as a spatial error model's.
 
     Examples
     --------

@@ -50,7 +50,7 @@ class LocalFit(NamedTuple):
 def fit_local(graph: Neighbours, regressors: Regressors, y: np.ndarray, lags: int) -> LocalFit:
     """Regress y on x and its lags, whitened, with differences between neighbours as instruments.
 
-    These are equation 4.9 of the chapter, and the two refinements in its appendix.
+    These are equation 4.10 of the chapter, and the two refinements in its appendix.
     """
     x, y = _centred(regressors.x), _centred(y)
     x_unit, y_unit = np.abs(x).max(axis=0), np.abs(y).max()

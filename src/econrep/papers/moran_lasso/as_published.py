@@ -17,14 +17,14 @@ def stepwise(data: Rotated) -> tuple[np.ndarray, int]:
     positive = residual_moran(data.values, orthonormal(data.x), data.y).i >= 0
     selected = []
     candidates = data.values > 0 if positive else data.values < 0
-    for added, z in forward_steps(data, candidates, _first_negative_record):
+    for added, z in forward_steps(data, candidates, first_negative_record):
         selected.append(added)
         if not abs(z) >= STEPWISE_TOLERANCE:
             return np.array(selected), len(selected)
     return np.array(selected), len(data.y)
 
 
-def _first_negative_record(z: np.ndarray) -> int:
+def first_negative_record(z: np.ndarray) -> int:
     """The authors' scan keeps its best |z| with the sign, so a negative one is never beaten."""
     size = np.abs(z)
     negative_records = (z == -np.minimum.accumulate(size)).nonzero()[0]
