@@ -15,7 +15,7 @@ from econrep.replication.rerun import rerun
 from econrep.replication.store import Store, StoreError
 from econrep.replication.study import Job
 from econrep.winners import best_arm
-from econrep.winners.procedures import METHODS
+from econrep.winners.numerics.normal import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:Near tie", "ignore:The outcome is too skewed")
 

@@ -8,16 +8,16 @@ from scipy.special import logsumexp, ndtr
 from scipy.stats import binom, multivariate_normal, norm
 
 from econrep.winners import infer_winner
-from econrep.winners.beta import log_betainc
-from econrep.winners.critical import (
+from econrep.winners.numerics.beta import log_betainc
+from econrep.winners.numerics.critical import (
     critical_values,
     independent_critical,
     one_factor_critical,
     sampled_critical,
 )
-from econrep.winners.pivots import quantile_shift, unbiased_shift
-from econrep.winners.roots import increasing_roots
-from econrep.winners.truncated import log_mass
+from econrep.winners.numerics.pivots import quantile_shift, unbiased_shift
+from econrep.winners.numerics.roots import increasing_roots
+from econrep.winners.numerics.truncated import log_mass
 
 LEADS = [1e-12, 1e-9, 1e-6, 1e-3, 0.03, 0.3, 1.0, 3.0, 8.0, 40.0, 1e4]
 TAILS = (0.05, 0.005)

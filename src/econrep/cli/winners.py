@@ -1,6 +1,7 @@
 """Estimate the best arm of an experiment from a file, allowing for its having been chosen."""
 
 import argparse
+import copy
 import io
 import json
 import math
@@ -11,21 +12,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from econrep.cli.options import positive_integer
-from econrep.core.errors import InputError, counted, first_few, listening, noting, warn
+from econrep.core.errors import EconrepWarning, InputError, first_few, issue, listening, noting
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from econrep.winners import SelectedResult, WinnerResult
-    from econrep.winners.contest import Contest
 
 _READING = ("missing", "header", "sheet", "delimiter", "decimal", "encoding")
 _ADVISED = (*_READING, "similar_labels", "distribution", "cluster")
 _KEYWORD = re.compile(rf"(?<= )({'|'.join(_ADVISED)})=")
+_INFERENCE = ("alpha", "beta", "smallest", "unbiased")
 # The columns that make each kind of file.
 _KINDS = (("outcome",), ("events", "trials"), ("estimate", "std_error"))
-# A spreadsheet's last row, which would compete with the arms that it adds up.
-_TOTALS = ("total", "totals", "grand total", "overall", "sum")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +83,7 @@ def _delimiter(text: str) -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     from econrep.core.escaping import csv_text
-    from econrep.winners.labels import arm_name
+    from econrep.winners.inputs.labels import arm_name
 
     try:
         with listening(silent=True) as heard:
@@ -92,8 +91,8 @@ def run(arguments: argparse.Namespace) -> None:
     except InputError as error:
         raise InputError(_as_flags(error)) from None
     finally:  # warnings come first even on failure, since they often name its cause
-        for message in heard:
-            warn(_as_flags(str(message)))
+        for warning in heard:
+            issue(_with_flags(warning))
     table = result.arms if arguments.arms else result.tidy()
     if arguments.format == "json":
         print(json.dumps(_as_json(result, table), indent=2, allow_nan=False))
@@ -109,36 +108,49 @@ def run(arguments: argparse.Namespace) -> None:
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
+@noting
 def _analyse(arguments: argparse.Namespace) -> "WinnerResult | SelectedResult":
-    from econrep.winners.analysis import analyse_rank, analyse_top
-    from econrep.winners.inputs import check_levels
-
-    levels = check_levels(arguments.alpha, arguments.beta)
-    analyse: Any = analyse_top if arguments.top else analyse_rank
-    size = arguments.top or 1
-    return noting(lambda: analyse(_contest(arguments), size, levels, arguments.unbiased))()
-
-
-def _contest(arguments: argparse.Namespace) -> "Contest":
     from econrep.files import read_table
-    from econrep.winners.arms import arm_contest
-    from econrep.winners.experiment import read_experiment
-    from econrep.winners.tabulated import tabulated_contest
+    from econrep.winners import infer_selected
 
     numeric, groups, cluster = _numeric_columns(arguments), arguments.groups, arguments.cluster
-    reference, sign = _reference(arguments), -1.0 if arguments.smallest else 1.0
+    reference = _reference(arguments)
     text = groups if cluster in (None, *groups) else [*groups, cluster]
     reading = {name: getattr(arguments, name) for name in _READING}
     data = read_table(arguments.file, numeric=numeric, text=text, others=False, **reading)
-    _mention_doubtful_rows(data, numeric, text)
-    if arguments.estimate:
-        return tabulated_contest(data, numeric, groups, reference, sign, arguments.similar_labels)
-    experiment = read_experiment(
-        data, numeric[0], groups, arguments.similar_labels, cluster, arguments.trials
-    )
-    return arm_contest(
-        experiment, reference, sign, arguments.distribution, arguments.ddof, arguments.unbiased
-    )
+    find_winner = _from_estimates if arguments.estimate else _from_rows
+    if not arguments.top:
+        return find_winner(data, reference, arguments)
+    with listening(silent=True):  # infer_selected repeats the warnings that apply to the best few
+        winner = find_winner(data, reference, arguments)
+    return infer_selected(winner, top=arguments.top)
+
+
+def _from_rows(
+    data: "pd.DataFrame", reference: list[str] | None, arguments: argparse.Namespace
+) -> "WinnerResult":
+    from econrep.winners import best_arm
+
+    names = (*_INFERENCE, "ddof", "similar_labels", "cluster", "distribution", "trials")
+    options = {name: getattr(arguments, name) for name in names}
+    outcome = arguments.events if arguments.outcome is None else arguments.outcome
+    return best_arm(data, outcome, arguments.groups, reference, **options)
+
+
+@noting
+def _from_estimates(
+    data: "pd.DataFrame", reference: list[str] | None, arguments: argparse.Namespace
+) -> "WinnerResult":
+    from econrep.winners import infer_winner
+    from econrep.winners.inputs.table import read_league_table
+
+    columns = arguments.estimate, arguments.std_error
+    table = read_league_table(data, *columns, arguments.groups, reference, arguments.similar_labels)
+    options = {name: getattr(arguments, name) for name in _INFERENCE}
+    result = infer_winner(table.estimates, table.cov, std_errors=table.std_errors, **options)
+    described = {"reference": table.reference, "n_dropped": table.n_dropped}
+    lineup = replace(result._lineup, notes=(table.note,), **described)
+    return replace(result, notes=(table.note,), _lineup=lineup, **described)
 
 
 def _numeric_columns(arguments: argparse.Namespace) -> list[str]:
@@ -167,27 +179,17 @@ def _reference(arguments: argparse.Namespace) -> list[str] | None:
     return reference
 
 
-def _mention_doubtful_rows(data: "pd.DataFrame", numeric: list[str], text: list[str]) -> None:
-    from econrep.files.cells import is_missing, name_key
-
-    complete = data[numeric].notna().all(axis=1)
-    if len(absent := data.index[~complete]):
-        lacking = " or ".join(repr(name) for name in numeric if data[name].isna().any())
-        warn(f"Dropped {counted(len(absent), 'row')} with no {lacking} (rows {first_few(absent)}).")
-    for name in text:
-        column = data[name][complete]
-        for label in column.dropna().unique():
-            if is_missing(label) or name_key(label) in _TOTALS:
-                doubt = "means missing, say so" if is_missing(label) else "is a total, drop it"
-                warn(
-                    f"{str(label)!r} in {name!r} (row {column.index[column.isin([label])][0]}) was "
-                    f"taken as a label. If it {doubt} with missing={str(label)!r}."
-                )
-
-
 def _as_flags(message: object) -> str:
-    """The library's messages advise keywords; here those are options."""
-    return _KEYWORD.sub(lambda match: f"--{match[1].replace('_', '-')}=", str(message))
+    """The library's messages advise keywords and functions; here those are options."""
+    text = str(message).replace("with best_arm", "with --outcome or --events")
+    return _KEYWORD.sub(lambda match: f"--{match[1].replace('_', '-')}=", text)
+
+
+def _with_flags(warning: EconrepWarning) -> EconrepWarning:
+    """The same kind of warning, with the same name."""
+    reworded = copy.copy(warning)
+    reworded.args = (_as_flags(warning),)
+    return reworded
 
 
 def _as_text(result: "WinnerResult | SelectedResult", arms: bool) -> str:
@@ -207,7 +209,14 @@ def _as_json(result: "WinnerResult | SelectedResult", table: "pd.DataFrame") -> 
         *("winner", "rule", "reference", "nobs", "n_dropped", "std_error", "lead", "gap"),
         *("alpha", "beta", "unbiased", "distribution"),
     )
-    document = {name: getattr(result, name) for name in facts if hasattr(result, name)}
+    report = result._report()
+    to_report = zip(report.index.to_list(), report.to_dict("records"), strict=True)
+    document: dict[str, Any] = {
+        "answer": result.summary().answer,
+        "report": [{"arm": label} | row for label, row in to_report],
+        "warnings": [warning.name for warning in result.doubts if warning.name],
+    }
+    document |= {name: getattr(result, name) for name in facts if hasattr(result, name)}
     document["notes"] = list(map(_as_flags, result.notes))
     rows = zip(table.index.to_list(), table.to_dict("records"), strict=True)
     if table is result.arms:

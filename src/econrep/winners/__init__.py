@@ -6,7 +6,7 @@ regression. `infer_selected` does so for several arms, and `infer_winner_batch` 
 """
 
 from econrep.winners.arms import best_arm
-from econrep.winners.inference import infer_selected, infer_winner, infer_winner_batch
+from econrep.winners.estimates import infer_selected, infer_winner, infer_winner_batch
 from econrep.winners.plots import plot_selected, plot_winner
 from econrep.winners.results import SelectedResult, WinnerBatch, WinnerResult
 

@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError
 from econrep.core.plotting import BLUE, GREEN, GREY, ORANGE, VERMILION, axes_or_new, literal
-from econrep.winners.labels import arm_name
-from econrep.winners.ranked import binomial_limits
-from econrep.winners.results import SelectedResult, WinnerResult
+from econrep.winners.inputs.labels import arm_name
+from econrep.winners.numerics.forms import binomial_limits
+from econrep.winners.results import COLUMNS, SelectedResult, WinnerResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ def plot_winner(result: WinnerResult, top: int = 15, ax: "Axes | None" = None) -
     """
     top = check_integer("top", top, minimum=1)
     table = result.tidy()
-    others = np.delete(result._contest.ranking, result.rank - 1)[: top - 1]
+    others = np.delete(result._lineup.contest.ranking, result.rank - 1)[: top - 1]
     rivals = result.arms.iloc[others]
     rows = len(table) + 0.5 + np.arange(len(rivals))
     ax = axes_or_new(ax, (5.6, 1.9 + 0.21 * len(rivals)))
@@ -67,7 +67,7 @@ def plot_winner(result: WinnerResult, top: int = 15, ax: "Axes | None" = None) -
 def plot_selected(result: SelectedResult, ax: "Axes | None" = None) -> "Axes":
     """Draw each selected arm's corrected interval under its conventional one.
 
-    The correction is the hybrid for the best few, and the conditional method for a threshold.
+    The correction is the one that the summary says to report.
 
     Examples
     --------
@@ -78,10 +78,8 @@ def plot_selected(result: SelectedResult, ax: "Axes | None" = None) -> "Axes":
     """
     if result.selected.empty:
         raise InputError("No arm was selected, so there is nothing to draw.")
-    table = result.tidy()
-    method = table.index[-1][1]
-    table = table.xs(method, level="method")
-    positions, rows = result.arms.index.get_indexer(result.selected), np.arange(len(table))
+    table = result._report()
+    positions, rows = result._positions, np.arange(len(table))
     estimates, std_errors = result.arms[["estimate", "std_error"]].to_numpy()[positions].T
     ax = axes_or_new(ax, (5.6, 1.5 + 0.36 * len(table)))
     usual, colour = _usual_limits(result, positions), COLOURS["conventional"]
@@ -91,19 +89,21 @@ def plot_selected(result: SelectedResult, ax: "Axes | None" = None) -> "Axes":
     right = np.fmin(table["upper"], estimates + _REACH * std_errors)
     view = min(*left, *usual[0]), max(*right, *usual[1])
     for row, (_, limits) in enumerate(table.iterrows()):
-        _draw_interval(ax, row + 0.15, limits, COLOURS[method], view)
-    ax.plot([], [], color=COLOURS[method], lw=2.4, label=method)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+        _draw_interval(ax, row + 0.15, limits[list(COLUMNS)], COLOURS[limits["method"]], view)
+    for method in table["method"].unique():
+        ax.plot([], [], color=COLOURS[method], lw=2.4, label=method)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     _label(ax, result, list(rows), [arm_name(label) for label in result.selected])
     return ax
 
 
 def _usual_limits(result: WinnerResult | SelectedResult, positions: np.ndarray) -> np.ndarray:
     """The conventional limits of these arms, in the form that the result uses."""
-    contest = result._contest
-    if contest.counts and len(positions):
-        unopposed = [(contest, arm, len(contest.merit)) for arm in positions]
-        return binomial_limits(unopposed, (result.alpha, 0.0))[:, 0, 1:].T
+    contest = result._lineup.contest
+    if contest.counts is not None and len(positions):
+        return binomial_limits(contest, positions, len(contest.merit), (result.alpha, 0.0))[
+            :, 0, 1:
+        ].T
     df = np.inf if contest.df is None else contest.df[positions]
     margins = -stdtrit(df, result.alpha / 2) * contest.std_errors[positions]
     return contest.estimates[positions] + np.array([-margins, margins])
@@ -112,7 +112,7 @@ def _usual_limits(result: WinnerResult | SelectedResult, positions: np.ndarray) 
 def _draw_interval(
     ax: "Axes", row: float, limits: pd.Series, colour: str, view: tuple[float, float]
 ) -> None:
-    (left, right), (estimate, lower, upper) = view, limits.iloc[:3]
+    (left, right), (estimate, lower, upper) = view, limits
     if np.isnan(lower):
         ax.text(sum(view) / 2, row, "undefined after a tie", color=colour, ha="center", va="center")
         return
@@ -120,7 +120,8 @@ def _draw_interval(
     if left <= estimate <= right:
         ax.plot(estimate, row, "o", color=colour, ms=6)
     for end, edge, arrow, side in ((lower, left, "<", "left"), (upper, right, ">", "right")):
-        if end < left if side == "left" else end > right:
+        is_cut = end < left if side == "left" else end > right
+        if is_cut:
             ax.plot(edge, row, arrow, color=colour, ms=7)
             number = f"{end:,.0f}" if 100 <= abs(end) < 1e9 else f"{end:.3g}"
             text = f"  to {number}  ".replace("-", "−").replace("inf", "∞")

@@ -1,17 +1,18 @@
 """What inference on a winner returns."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from econrep.core.errors import first_few
 from econrep.core.results import Result, Summary, TabulableAnswer
-from econrep.winners.contest import Contest
-from econrep.winners.labels import arm_name
-from econrep.winners.procedures import METHODS, Levels
+from econrep.winners.inputs.labels import arm_name
+from econrep.winners.inputs.lineup import Lineup
+from econrep.winners.numerics.normal import METHODS, Levels
 
 COLUMNS = ("estimate", "lower", "upper")
 PROMISES = {
@@ -25,11 +26,15 @@ _FORMS = {
     "t": "Student's t (our extension of the paper)",
     "binomial": "binomial (our extension of the paper)",
 }
+_BLANKS = (
+    "A corrected estimate is left blank where it is no forecast: infinite, outside the projection "
+    "interval, or worse than every arm."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _ChosenArms(Result):
-    """The fields that `contest_fields` fills. `WinnerResult` describes them."""
+class _ChosenArms(TabulableAnswer, Result):
+    """The fields that `shared_fields` fills. `WinnerResult` describes the public ones."""
 
     arms: pd.DataFrame
     alpha: float
@@ -38,28 +43,96 @@ class _ChosenArms(Result):
     reference: Hashable | None
     nobs: int | None
     n_dropped: int
-    _contest: Contest
+    _lineup: Lineup
+    # For each chosen arm: where it is in `arms`, its methods × `COLUMNS`, and the method to report.
+    _positions: np.ndarray
+    _limits: np.ndarray
+    _reported: Sequence[str]
 
-    def _facts(self, choice: dict[str, str], others: dict[str, Any]) -> dict[str, Any]:
+    def _shown_limits(self) -> np.ndarray:
+        """`_limits`, with NaN in place of each corrected estimate that is no forecast."""
+        limits, contest = self._limits.copy(), self._lineup.contest
+        lower, upper = limits[:, 1:2, 1], limits[:, 1:2, 2]
+        corrected = limits[:, 2:, 0]
+        is_forecast = (lower <= corrected) & (corrected <= upper)
+        worst = (contest.sign * contest.estimates).min()
+        # The worst arm is a floor only if it lost, and lost on these estimates.
+        if len(self.arms) > len(limits) and "selection" not in self.arms:
+            is_forecast &= contest.sign * corrected >= worst
+        corrected[~is_forecast] = np.nan
+        return limits
+
+    def _report(self) -> pd.DataFrame:
+        """The row to report for each chosen arm."""
+        methods = [METHODS.index(method) for method in self._reported]
+        rows = self._shown_limits()[np.arange(len(methods)), methods]
+        table = pd.DataFrame(rows, self.arms.index[self._positions], COLUMNS)
+        return table.assign(method=list(self._reported))
+
+    def _answer_table(self) -> tuple[str, pd.DataFrame]:
+        report = self._report()
+        names, methods = [arm_name(label) for label in report.index], set(self._reported)
+        if len(methods) > 1:
+            names = [f"{name} ({m})" for name, m in zip(names, self._reported, strict=True)]
+        return " or ".join(sorted(methods)), report[list(COLUMNS)].set_axis(names)
+
+    def _summary(
+        self, title: str, answer: str, facts: dict[str, Any], table: pd.DataFrame
+    ) -> Summary:
+        """`table` has the rows of `tidy`, and `facts` those that only one kind of result has."""
         facts = {
             "Against": None if self.reference is None else arm_name(self.reference),
             "Arms": len(self.arms),
             "Observations": self.nobs,
-            "Clusters": self._contest.n_clusters,
             "Rows dropped": self.n_dropped or None,
             "Distribution": _FORMS[self.distribution],
-        }
-        return choice | {name: fact for name, fact in (facts | others).items() if fact is not None}
+        } | facts
+        facts = {name: fact for name, fact in facts.items() if fact is not None}
+        if table.empty:
+            return Summary(title, facts, None, self.notes, answer)
+        methods = table.index.get_level_values("method")
+        shown = [METHODS.index(method) for method in methods.unique()]
+        estimates = self._shown_limits()[:, shown, 0].ravel()
+        has_blanks = (np.isnan(estimates) & table["estimate"].notna()).any()
+        is_reported = methods == np.repeat(self._reported, len(shown))
+        promises = [
+            PROMISES[method] + (": report this" if reported else "")
+            for method, reported in zip(methods, is_reported, strict=True)
+        ]
+        std_error = self.arms["std_error"].iloc[self._positions].min()
+        table = at_precision(table.assign(estimate=estimates, promise=promises), std_error)
+        notes = (*self.notes, _BLANKS) if has_blanks else self.notes
+        return Summary(title, facts, table, notes, answer)
+
+    @property
+    def _level(self) -> str:
+        return f"{100 * (1 - self.alpha):g}%"
 
 
-def contest_fields(contest: Contest, levels: Levels) -> dict[str, Any]:
-    copied = ("arms", "distribution", "reference", "nobs", "n_dropped")
-    fields = {name: getattr(contest, name) for name in copied}
-    return fields | {"alpha": levels[0], "beta": levels[1], "_contest": contest}
+def shared_fields(
+    lineup: Lineup,
+    levels: Levels,
+    positions: np.ndarray,
+    limits: np.ndarray,
+    reported: Sequence[str],
+) -> dict[str, Any]:
+    return {
+        "arms": lineup.arms,
+        "alpha": levels[0],
+        "beta": levels[1],
+        "distribution": lineup.contest.distribution,
+        "reference": lineup.reference,
+        "nobs": lineup.nobs,
+        "n_dropped": lineup.n_dropped,
+        "_lineup": lineup,
+        "_positions": positions,
+        "_limits": limits,
+        "_reported": reported,
+    }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WinnerResult(TabulableAnswer, _ChosenArms):
+class WinnerResult(_ChosenArms):
     """The winner, and four estimates and intervals for its true value.
 
     Attributes
@@ -91,7 +164,7 @@ class WinnerResult(TabulableAnswer, _ChosenArms):
     nobs : int or None
         Rows used; None if estimates were given.
     n_dropped : int
-        Rows left out for a missing outcome or label.
+        Rows left out for a missing outcome or label, or with an arm too small for a variance.
     rank : int
         The chosen arm's place; 1 is the best.
     distribution : {"normal", "t", "binomial"}
@@ -109,28 +182,37 @@ class WinnerResult(TabulableAnswer, _ChosenArms):
     unbiased: bool
     rank: int
     df: float
-    _bounds: np.ndarray
 
     def tidy(self) -> pd.DataFrame:
         """Return one row per method. Projection gives an interval but no estimate."""
-        return pd.DataFrame(self._bounds, pd.Index(METHODS, name="method"), COLUMNS, copy=True)
-
-    def _answer_table(self) -> tuple[str, pd.DataFrame]:
-        return "hybrid", self.tidy().loc[["hybrid"]].set_axis([arm_name(self.winner)])
+        return pd.DataFrame(self._limits[0], pd.Index(METHODS, name="method"), COLUMNS, copy=True)
 
     def summary(self) -> Summary:
-        choice = {"Winner" if self.rank == 1 else f"Rank {self.rank}": arm_name(self.winner)}
-        tails = "unbiased" if self.unbiased else "equal-tailed"
+        """Return the interval to report, in a sentence, above all four methods."""
+        samples, units = self._lineup.samples, None
+        if samples is not None:
+            units = int(samples["units"].iloc[self._positions[0]])
         facts = {
+            f"{self._lineup.unit.capitalize()}s in the chosen arm": units,
             "Degrees of freedom": f"{round(self.df, 1):,g}" if self.df < np.inf else None,
             "Standard error": self.std_error,
             "Lead in standard errors": self.gap if self.gap < np.inf else None,
             "Room in standard errors": None if math.isclose(self.lead, self.gap) else self.lead,
-            "Intervals": f"{100 * (1 - self.alpha):g}%, {tails}",
+            "Intervals": f"{self._level}, {'unbiased' if self.unbiased else 'equal-tailed'}",
         }
-        table = at_precision(self.tidy(), self.std_error).assign(promise=PROMISES)
         title = "Inference on the winner" if self.rank == 1 else "Inference on a ranked arm"
-        return Summary(title, self._facts(choice, facts), table, self.notes)
+        return self._summary(title, self._answer(), facts, self.tidy())
+
+    def _answer(self) -> str:
+        _, lower, upper, method = at_precision(self._report(), self.std_error).iloc[0]
+        who = "The winner" if self.rank == 1 else f"The arm of rank {self.rank}"
+        what = "true value"
+        if self.reference is not None:
+            what = f"effect against {arm_name(self.reference)}"
+        return (
+            f"{who} is {arm_name(self.winner)}; for its {what}, report the {self._level} {method} "
+            f"interval, {lower} to {upper}."
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,11 +238,22 @@ class SelectedResult(_ChosenArms):
         return self._table.copy()
 
     def summary(self) -> Summary:
-        facts = self._facts({"Selected": self.rule}, {"Intervals": f"{100 * (1 - self.alpha):g}%"})
-        std_errors = self.arms["std_error"][self.arms.index.isin(self.selected)]
-        table = at_precision(self._table, std_errors.min()).rename(index=arm_name, level="arm")
-        shown = table if len(table) else None
-        return Summary("Inference on the selected arms", facts, shown, self.notes)
+        """Return which intervals to report, in a sentence, above each arm's methods."""
+        facts = {"Selected": self.rule, "Intervals": self._level}
+        table = self._table.rename(index=arm_name, level="arm")
+        return self._summary("Inference on the selected arms", self._answer(), facts, table)
+
+    def _answer(self) -> str:
+        if self.selected.empty:
+            return "No arm passes the threshold, so there is nothing to report."
+        near = self.selected[np.array(self._reported) == "projection"]
+        method, exception = self._reported[0], ""
+        if 0 < len(near) < len(self.selected):
+            method, exception = "hybrid", f", but projection for {first_few(near)}"
+        return (
+            f"The rule selects {first_few(self.selected)}; report the {self._level} {method} "
+            f"intervals below{exception}."
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,11 +12,11 @@ from scipy.special import expit, ndtr, ndtri
 from econrep.papers.winners import published
 from econrep.papers.winners.studies import ALPHA, ARM_COUNTS, BETA
 from econrep.winners import WinnerResult, infer_winner
-from econrep.winners.critical import independent_critical
-from econrep.winners.pivots import quantile_shift
-from econrep.winners.procedures import hybrid_size
+from econrep.winners.numerics.critical import independent_critical
+from econrep.winners.numerics.normal import hybrid_size
+from econrep.winners.numerics.pivots import quantile_shift
+from econrep.winners.numerics.truncated import log_odds
 from econrep.winners.results import COLUMNS
-from econrep.winners.truncated import log_odds
 
 SCRIPT_DRAWS = 10_000
 _RUNS = 1_000

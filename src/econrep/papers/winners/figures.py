@@ -13,8 +13,8 @@ from econrep.papers.winners.tables import charity_result, coverage_by_winner, in
 from econrep.replication.store import Store
 from econrep.replication.style import PUBLISHED, REFERENCE, panels, published_handle
 from econrep.winners import plot_winner
+from econrep.winners.numerics.normal import METHODS
 from econrep.winners.plots import COLOURS
-from econrep.winners.procedures import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

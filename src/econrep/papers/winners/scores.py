@@ -13,8 +13,7 @@ from econrep.papers.winners.studies import ALPHA, DRAWS, GIVEN_WINNER, LENGTH_QU
 from econrep.papers.winners.tables import in_words, pooled
 from econrep.replication.scorecard import Cause, Score, unavailable_table
 from econrep.replication.store import Store
-from econrep.winners import WinnerResult
-from econrep.winners.critical import independent_critical
+from econrep.winners.numerics.critical import independent_critical
 from econrep.winners.results import COLUMNS
 
 _ERRORS = 3
@@ -22,10 +21,12 @@ _RULE = "three standard errors of the difference between two simulations"
 _READING = 0.001
 # Figure 5's points are multiples of 1/3000; the paper does not state its size.
 _FIGURE_5_DRAWS = 3_000
-_SIMULATED = "the authors simulate the truncated normal distribution from 10,000 fixed draws"
 _ONE_SIDED = "the published line takes the largest error without absolute values"
 _MULTIPLIER = "the published limit uses 1.96 for the normal quantile"
-_SCRIPT_RULE = "three standard deviations of what their numerics give with other random numbers"
+_SCRIPT_RULE = (
+    "the authors' script simulates its distributions from 10,000 draws: three standard deviations "
+    "of what it gives with other random numbers"
+)
 _FLAT = ("conventional", "projection")
 
 
@@ -67,20 +68,19 @@ def _figure_scores(store: Store) -> Iterator[Score]:
             first = first_of_line.setdefault(line, score.address)
             score = replace(score, repeats="" if first == score.address else first)
         if score.status == "differs" and statistic in LENGTH_QUANTILES:
-            score = replace(score, cause=_length_cause(point, ours["value"], ours["lead"], error))
+            score = _allowing_for_the_script(score, point, ours["lead"], error)
         yield _noted(score, error)
 
 
-def _length_cause(point: Any, ours: float, lead: float, error: float) -> Cause | None:
+def _allowing_for_the_script(score: Score, point: Any, lead: float, error: float) -> Score:
+    """A corrected interval's published length also holds the error of the authors' numerics."""
     if point.method == "conventional":
-        return None
+        return score
     allowed = _ERRORS * np.hypot(error, script_length_error(point.method, lead, point.arms))
-    if point.method != "projection":
-        return Cause(_SIMULATED, ours, allowed, f"{_SCRIPT_RULE}, with both simulations' errors")
-    if point.arms == 2:
-        return Cause("the authors simulate their critical values", ours, allowed, _SCRIPT_RULE)
+    if point.method != "projection" or point.arms == 2:
+        return replace(score, tolerance=allowed, rule=f"{_SCRIPT_RULE}, with the sampling errors")
     ratio = one_sided_length(point.arms) / (2 * independent_critical(point.arms, [ALPHA]).item())
-    return Cause(_ONE_SIDED, ours * ratio, allowed, _SCRIPT_RULE)
+    return replace(score, cause=Cause(_ONE_SIDED, score.reproduced * ratio, allowed, _SCRIPT_RULE))
 
 
 def _estimate_scores(store: Store) -> Iterator[Score]:
@@ -96,21 +96,17 @@ def _estimate_scores(store: Store) -> Iterator[Score]:
             repeats = f"Table 2: {cell.arm} | {column}"
         elif (row, name) == ("conditional, trimmed", "upper"):
             repeats = "Table 7: conditional | upper"
-        cause = _estimate_cause(result, cell.arm, method.removesuffix(", trimmed"), name, ours)
         address = (f"Table {cell.table}", row, column)
-        yield Score(*address, cell.value, ours, 2, cause=cause, source="paper", repeats=repeats)
-
-
-def _estimate_cause(
-    result: WinnerResult, arm: str, method: str, name: str, ours: float
-) -> Cause | None:
-    if method in ("conditional", "hybrid"):
-        shifts = script_shifts(method, result.lead, len(result.arms))[:, COLUMNS.index(name)]
-        return Cause(_SIMULATED, ours, _ERRORS * result.std_error * shifts.std(), _SCRIPT_RULE)
-    if (method, name) == ("conventional", "lower"):
-        excess = 1.96 + ndtri(ALPHA / 2)
-        return Cause(_MULTIPLIER, ours - excess * result.arms.loc[arm, "std_error"])
-    return None
+        score = Score(*address, cell.value, ours, 2, source="paper", repeats=repeats)
+        method = method.removesuffix(", trimmed")
+        if method in ("conditional", "hybrid"):
+            shifts = script_shifts(method, result.lead, len(result.arms))[:, COLUMNS.index(name)]
+            tolerance = _ERRORS * result.std_error * shifts.std()
+            score = replace(score, tolerance=tolerance, rule=_SCRIPT_RULE)
+        elif (method, name) == ("conventional", "lower"):
+            excess = (1.96 + ndtri(ALPHA / 2)) * result.arms.loc[cell.arm, "std_error"]
+            score = replace(score, cause=Cause(_MULTIPLIER, ours - excess))
+        yield score
 
 
 def _bootstrap_scores(store: Store) -> Iterator[Score]:

@@ -8,10 +8,10 @@ from econrep import datasets
 from econrep.papers.winners.measures import covers, lengths, of_estimator, quantile, share
 from econrep.replication.study import Job, Study
 from econrep.winners import infer_winner_batch
-from econrep.winners.contest import independent_arms
-from econrep.winners.experiment import read_experiment
-from econrep.winners.procedures import METHODS
-from econrep.winners.ranked import rank_arms, ranked_limits
+from econrep.winners.inputs.rows import read_rows
+from econrep.winners.numerics.contest import independent_arms
+from econrep.winners.numerics.moments import summarise_arms
+from econrep.winners.numerics.normal import METHODS, Selection, normal_bounds
 from econrep.winners.results import COLUMNS
 
 ALPHA, BETA = 0.05, 0.005
@@ -71,9 +71,10 @@ def _analyse(draws: np.ndarray, delta: float) -> pd.DataFrame:
 
 
 def run_arms(job: Job) -> pd.DataFrame:
-    arms = read_experiment(job.inputs, "amount", LETTER)
+    rows = read_rows(job.inputs, "amount", LETTER)
+    arms = summarise_arms(rows.arm, rows.values, trials=None, clusters=None)
     columns = {"nobs": arms.nobs, "mean": arms.means, "variance": arms.variances / arms.nobs}
-    return pd.DataFrame(columns, arms.labels).reset_index()
+    return pd.DataFrame(columns, rows.labels).reset_index()
 
 
 def gift_counts() -> pd.DataFrame:
@@ -95,20 +96,24 @@ def resampled_arms(job: Job) -> tuple[np.ndarray, np.ndarray]:
 
 
 def run_bootstrap(job: Job) -> pd.DataFrame:
-    samples = np.stack(resampled_arms(job), axis=1)
     control = 0 if job.cell["form"] == "effects" else None
-    labels, levels = pd.RangeIndex(samples.shape[2]), (ALPHA, BETA)
-    contests = (independent_arms(labels, means, noise, control, 1) for means, noise in samples)
-    winners = [rank_arms(contest, range(1), levels)[0] for contest in contests]
-    limits = ranked_limits(winners, levels)
+    found, critical = [], []
+    for means, variances in zip(*resampled_arms(job), strict=True):
+        contest = independent_arms(means, variances, control, sign=1)
+        winner, (below, above) = contest.ranking[0], contest.pieces(0, range(1))
+        estimate, std_error = contest.estimates[winner], contest.std_errors[winner]
+        found.append((winner, estimate, std_error, below[0, 1], above[0, 1]))
+        critical.append(contest.critical((ALPHA, BETA)))
+    winners = Selection(*map(np.array, zip(*found, strict=True)))
+    limits = normal_bounds(winners, np.array(critical), ALPHA, BETA)
+    limits[winners.room == 0, 2:] = np.nan  # an exact tie has no corrected answer
     columns = {
         f"{method}_{name}": limits[:, i, j].astype(np.float32)
         for i, method in enumerate(METHODS)
         for j, name in enumerate(COLUMNS)
         if name != "estimate" or method in ESTIMATORS
     }
-    won = np.array([arm.position for arm in winners]) + (control is not None)
-    lead = np.array([arm.room for arm in winners], np.float32)
+    won, lead = winners.position + (control is not None), winners.room.astype(np.float32)
     return pd.DataFrame({"replication": np.arange(len(won)), "arm": won, "lead": lead} | columns)
 
 

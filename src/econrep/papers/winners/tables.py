@@ -10,7 +10,7 @@ from econrep.papers.winners.studies import ALPHA, ARMS, BETA, BOOTSTRAP, ESTIMAT
 from econrep.replication.store import Store
 from econrep.replication.study import Study
 from econrep.winners import WinnerResult, infer_winner
-from econrep.winners.procedures import METHODS
+from econrep.winners.numerics.normal import METHODS
 
 # The paper lists the arms that win at least this share of bootstrap samples.
 _LISTED_SHARE = 0.01

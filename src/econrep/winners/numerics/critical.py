@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from econrep.winners.truncated import unit_rule
+from econrep.winners.numerics.truncated import unit_rule
 
 _ROUNDING = 1e-12
 # The factor's density is negligible beyond this.
@@ -22,7 +22,7 @@ _PANEL_RULE = unit_rule(16)
 
 
 def independent_tails(count: int | np.ndarray, tails: Sequence[float]) -> np.ndarray:
-    """The error rate that each of `count` independent intervals may have: equation (3.3)."""
+    """The error rate that each of `count` independent intervals may have: equation (1.3)."""
     return -np.expm1(np.multiply.outer(1 / np.asarray(count), np.log1p(-np.asarray(tails))))
 
 

@@ -1,4 +1,4 @@
-"""The four procedures with an estimated standard error: equation (3.5), with Student's tails.
+"""The four procedures for an estimated variance: the appendix's equation (A.1), with t tails.
 
 This is our extension of the paper, and an approximation. Unlike the normal, a t distribution
 forgets its truncation far out in the tail, so the pivot need not be monotone. A grid finds where
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import logit, ndtr, stdtrit
 
-from econrep.winners.beta import log_betainc
-from econrep.winners.procedures import pivot_levels
-from econrep.winners.roots import increasing_roots
+from econrep.winners.numerics.beta import log_betainc
+from econrep.winners.numerics.normal import pivot_levels
+from econrep.winners.numerics.roots import increasing_roots
 
 _GRID = np.linspace(-1, 1, 161)
 # In standard errors. A limit beyond it is infinite.
@@ -29,36 +29,37 @@ def student_shifts(
 ) -> np.ndarray:
     """Return arms × `METHODS` × (estimate, lower, upper), in standard errors under the estimate.
 
-    `critical` holds each arm's normal projection values, which keep their tail probabilities.
-    After an exact tie the hybrid is its whole window, which holds the interval of any lead.
+    `critical` holds the normal projection values, which keep their tail probabilities. After an
+    exact tie the hybrid is its whole window, which holds the interval of any lead.
     """
-    tails = np.insert(ndtr(-critical), [0, 1], [alpha / 2, 0.0], axis=1)
+    wide, window = ndtr(-critical)
+    tails = np.array([alpha / 2, wide, 0.0, window])
     multiples = np.where(tails > 0, -stdtrit(df[:, None], tails), np.inf)
     shifts = multiples[..., None] * [np.nan, 1, -1]
     shifts[:, 0, 0] = 0.0
-    if (regular := np.minimum(below, above) > 0).any():
-        arms = np.column_stack([below, above, df])[regular]
-        found = _crossings(logit(pivot_levels(alpha, beta)), multiples[regular, 2:], arms)
+    odds = logit(pivot_levels(alpha, beta))
+    for arm in np.flatnonzero(np.minimum(below, above) > 0):
+        found = _crossings(odds, below[arm], above[arm], df[arm], multiples[arm, 2:])
         # Where a near tie rejects every mean, the end that selection spares is the usual one.
         is_spared = found == [np.nan, -np.inf, np.inf]
-        shifts[regular, 2:] = np.where(is_spared, shifts[regular, :1], found)
+        shifts[arm, 2:] = np.where(is_spared, shifts[arm, 0], found)
     return shifts
 
 
-def _crossings(odds: np.ndarray, windows: np.ndarray, arms: np.ndarray) -> np.ndarray:
-    """Where each arm's pivot has these `odds`, by method. An arm is (below, above, df)."""
-    brackets = [
-        [_brackets(*method, *arm) for method in zip(odds, own_windows, strict=True)]
-        for arm, own_windows in zip(arms, windows, strict=True)
-    ]
+def _crossings(
+    odds: np.ndarray, below: float, above: float, df: float, windows: np.ndarray
+) -> np.ndarray:
+    """Where the pivot has these `odds`. They have a row for each of the `windows`."""
+
+    def excess(t: np.ndarray, odds: np.ndarray, window: np.ndarray) -> np.ndarray:
+        return _log_odds(t, below, above, df, window) - odds
+
+    brackets = [_brackets(*row, below, above, df) for row in zip(odds, windows, strict=True)]
     low, high = np.moveaxis(np.array(brackets), -1, 0)
-    found = np.isfinite(low)
-
-    def excess(t: np.ndarray, odds: np.ndarray, *arm: np.ndarray) -> np.ndarray:
-        return _log_odds(t, *arm) - odds
-
-    given = np.broadcast_arrays(odds, *arms.T[..., None, None], windows[..., None])
-    low[found] = increasing_roots(excess, low[found], high[found], *(v[found] for v in given))
+    crosses = np.isfinite(low)
+    windows = np.broadcast_to(windows[:, None], odds.shape)
+    given = (values[crosses] for values in (low, high, odds, windows))
+    low[crosses] = increasing_roots(excess, *given)
     return low
 
 
@@ -76,14 +77,15 @@ def _brackets(odds: np.ndarray, window: float, below: float, above: float, df: f
     for row, target in enumerate(odds):
         (steps,) = np.nonzero((values[:-1] < target) & (values[1:] >= target))
         if len(steps):
-            step = steps[(np.abs(grid[steps]).argmin(), -1, 0)[row]]
+            nearest = steps[np.abs(grid[steps]).argmin()]
+            step = (nearest, steps[-1], steps[0])[row]
             brackets[row] = grid[step : step + 2]
         else:
             brackets[row] = np.inf if values[-1] < target else -np.inf
     return brackets
 
 
-def _log_odds(t: np.ndarray, below: Any, above: Any, df: Any, window: Any) -> np.ndarray:
+def _log_odds(t: np.ndarray, below: float, above: float, df: float, window: Any) -> np.ndarray:
     """The logit of the truncated distribution function at the observation."""
     points = np.array([np.maximum(t - below, -window), t, np.minimum(t + above, window)])
     outer = log_betainc(df / 2, 0.5, df / (df + points**2)) - np.log(2)

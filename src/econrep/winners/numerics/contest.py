@@ -1,15 +1,18 @@
 """The competing arms, and the values of one arm's estimate with which it keeps its place."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from econrep.core.errors import InputError, first_few
-from econrep.winners.critical import critical_values, independent_critical, one_factor_critical
-from econrep.winners.procedures import gaps_from, slopes_from
+from econrep.winners.numerics.critical import (
+    critical_values,
+    independent_critical,
+    one_factor_critical,
+)
+from econrep.winners.numerics.normal import gaps_from, slopes_from
 
 
 @dataclass(frozen=True)
@@ -18,51 +21,36 @@ class Contest:
 
     Attributes
     ----------
-    labels, estimates : pandas.Index and numpy.ndarray
+    estimates : numpy.ndarray
         Of each arm that competes. In a batch, `estimates` and `merit` have a row for each sample.
     merit : numpy.ndarray
         What they are ranked on, times `sign`: the largest wins, and of equals the first.
-    variances, shared : numpy.ndarray and float
-        Without `cov`, the variances of independent arms, and of a control taken from each.
+    variances, control_variance : numpy.ndarray and float
+        Of each arm's own mean, and of a control's mean that was taken from each.
     cov, cross_cov : numpy.ndarray or None
-        As in `infer_winner`.
+        As in `infer_winner`. Without them, the arms and the control are independent.
     df : numpy.ndarray or None
         Each estimate's degrees of freedom, for the t form.
-    counts, control : sequence of (events, trials), and one such pair or None
-        For the binomial form.
-    details : mapping
-        Further columns of `arms`.
-    doubts, notes : tuple of str
-        What any analysis of these arms must warn of, and what it only mentions.
+    counts, control_counts : numpy.ndarray or None
+        For the binomial form: a row (events, trials) for each arm, and one such pair.
     """
 
-    labels: pd.Index
     estimates: np.ndarray
     merit: np.ndarray
-    sign: float
+    sign: int
     variances: np.ndarray
-    shared: float = 0.0
+    control_variance: float = 0.0
     cov: np.ndarray | None = None
     cross_cov: np.ndarray | None = None
     df: np.ndarray | None = None
-    counts: Sequence[tuple[int, int]] = ()
-    control: tuple[int, int] | None = None
-    details: Mapping[str, np.ndarray] = field(default_factory=dict)
-    reference: Hashable | None = None
-    nobs: int | None = None
-    n_dropped: int = 0
-    n_clusters: int | None = None
-    doubts: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    counts: np.ndarray | None = None
+    control_counts: np.ndarray | None = None
 
     @property
     def distribution(self) -> str:
-        return "binomial" if self.counts else "normal" if self.df is None else "t"
-
-    @property
-    def arms(self) -> pd.DataFrame:
-        columns = {"estimate": self.estimates, "std_error": self.std_errors, **self.details}
-        return pd.DataFrame(columns, self.labels)
+        if self.counts is not None:
+            return "binomial"
+        return "normal" if self.df is None else "t"
 
     @cached_property
     def ranking(self) -> np.ndarray:
@@ -71,7 +59,17 @@ class Contest:
 
     @cached_property
     def std_errors(self) -> np.ndarray:
-        return np.sqrt(self.variances + self.shared)
+        if self.cov is None:
+            return np.sqrt(self.variances + self.control_variance)
+        return np.sqrt(np.maximum(np.diag(self.cov), 0))
+
+    def among(self, kept: np.ndarray) -> "Contest":
+        """The contest without the arms that the mask `kept` leaves out."""
+        changes: dict[str, Any] = {}
+        for name in ("estimates", "merit", "variances", "df", "counts", "cov", "cross_cov"):
+            if (values := getattr(self, name)) is not None:
+                changes[name] = values[np.ix_(kept, kept)] if "cov" in name else values[kept]
+        return replace(self, **changes)
 
     def gaps(self, arm: int) -> np.ndarray:
         return gaps_from(self.merit[arm], self.merit)
@@ -81,23 +79,24 @@ class Contest:
         # A covariance from few clusters is too noisy to earn anything under Šidák's bound.
         if self.cov is not None and self.df is None:
             return critical_values(self.cov, tails)
-        if self.shared and not self.counts:
-            return one_factor_critical(np.sqrt(self.shared) / self.std_errors, tails)
+        if self.control_variance and self.counts is None:
+            return one_factor_critical(np.sqrt(self.control_variance) / self.std_errors, tails)
         return independent_critical(max(int(np.count_nonzero(self.std_errors)), 1), tails)
 
     def pieces(self, place: int, places: range) -> tuple[np.ndarray, np.ndarray]:
         """Where the arm in this `place`, from 0, would still be in one of `places`.
 
         Its estimate moves, and all that is independent of it stays; for the winner, this is
-        equation (3.1) of the chapter. Returned are the intervals below the estimate and those
+        equation (1.1) of the chapter. Returned are the intervals below the estimate and those
         above, as rows (start, end) of distances in standard errors.
         """
         arm = self.ranking[place]
         if self.cross_cov is None:
-            pull = np.where(np.arange(len(self.merit)) == arm, self.variances, 0.0)
+            covariances = np.where(np.arange(len(self.merit)) == arm, self.variances, 0.0)
         else:
-            pull = self.cross_cov[:, arm]
-        slopes = self.sign * slopes_from(pull[arm], pull)
+            covariances = self.cross_cov[:, arm]
+        slopes = self.sign * slopes_from(covariances[arm], covariances)
+        # Crossing a rival that is behind costs a place, and crossing one ahead gains one.
         steps = np.ones(len(slopes), dtype=int)
         steps[self.ranking[:place]] = -1
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -110,24 +109,14 @@ class Contest:
 
 
 def independent_arms(
-    labels: pd.Index, means: np.ndarray, variances: np.ndarray, base: int | None, sign: float
+    means: np.ndarray, variances: np.ndarray, control: int | None, sign: int
 ) -> Contest:
-    """If `base` is an arm's position, the others compete and are measured against it."""
-    if base is None:
-        return Contest(labels, means, sign * means, sign, variances)
-    rivals = np.arange(len(labels)) != base
-    effects, merit, name = means[rivals] - means[base], sign * means[rivals], labels.to_list()[base]
-    shared = variances[base]
-    return Contest(labels[rivals], effects, merit, sign, variances[rivals], shared, reference=name)
-
-
-def require_variance(std_errors: np.ndarray, chosen: np.ndarray, labels: pd.Index) -> None:
-    if (fixed := chosen[std_errors[chosen] == 0]).size:
-        raise InputError(
-            f"The chosen arm, {first_few(labels[fixed[:1]])}, has a variance of zero, so no "
-            "interval can be built from it. If its outcomes or its clusters' means are all equal, "
-            "it needs more data."
-        )
+    """If `control` is an arm's position, the others compete and are measured against it."""
+    if control is None:
+        return Contest(means, sign * means, sign, variances)
+    rivals = np.arange(len(means)) != control
+    effects = means[rivals] - means[control]
+    return Contest(effects, sign * means[rivals], sign, variances[rivals], variances[control])
 
 
 def _sweep(distances: np.ndarray, steps: np.ndarray, place: int, places: range) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""The four procedures on plain arrays, with one row for each sample."""
+"""The paper's four procedures, with a row for each sample's winner or for each chosen arm."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from econrep.winners.pivots import quantile_shift, unbiased_shift
+from econrep.winners.numerics.pivots import quantile_shift, unbiased_shift
 
 METHODS = ("conventional", "projection", "conditional", "hybrid")
 # Two numbers this close, relative to their size, differ only by how they were rounded.
@@ -18,17 +18,21 @@ Levels = tuple[float, float]
 
 @dataclass(frozen=True)
 class Selection:
-    """What inference needs to know of each sample's winner.
+    """What inference needs to know of each chosen arm.
 
     `below` and `above` are how far its estimate could fall and rise, in standard errors, before
-    another arm won, holding fixed all that is independent of that estimate.
+    it lost its place, holding fixed all that is independent of that estimate.
     """
 
-    winner: np.ndarray
+    position: np.ndarray
     estimate: np.ndarray
     std_error: np.ndarray
     below: np.ndarray
     above: np.ndarray
+
+    @property
+    def room(self) -> np.ndarray:
+        return np.minimum(self.below, self.above)
 
     def less(self, shifts: np.ndarray) -> np.ndarray:
         """Each estimate less a table of `shifts`, which are in its standard errors."""
@@ -38,10 +42,11 @@ class Selection:
 def select(
     selection: np.ndarray, estimates: np.ndarray, std_errors: np.ndarray, cross_cov: np.ndarray
 ) -> Selection:
-    """Pick the largest of each row of `selection`, and find the truncation points (3.1)."""
+    """Pick the largest of each row of `selection`, and find the truncation points (1.1)."""
     rows, winner = np.arange(len(selection)), selection.argmax(axis=1)
-    best, pull = selection[rows, winner][:, None], cross_cov.T[winner]
-    gaps, slopes = gaps_from(best, selection), slopes_from(pull[rows, winner][:, None], pull)
+    gaps = gaps_from(selection[rows, winner][:, None], selection)
+    covariances = cross_cov.T[winner]
+    slopes = slopes_from(covariances[rows, winner][:, None], covariances)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         room = gaps * (std_errors[winner, None] / np.abs(slopes))
     below, above = (room.min(axis=1, where=s, initial=np.inf) for s in (slopes > 0, slopes < 0))
@@ -54,13 +59,14 @@ def gaps_from(own: np.ndarray, merit: np.ndarray) -> np.ndarray:
     return np.where(gaps <= ROUNDING * np.abs(own), 0.0, gaps)
 
 
-def slopes_from(own: np.ndarray, pull: np.ndarray) -> np.ndarray:
+def slopes_from(own: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     """The covariance of an estimate with its arm's advantage in merit over each arm.
 
-    `pull` is its covariance with each arm's merit, and `own` that with its own arm's.
+    `covariances` holds its covariance with each arm's merit, and `own` that with its own arm's.
     """
-    slopes = own - pull
-    return np.where(np.abs(slopes) <= _SAME_COVARIANCE * (np.abs(own) + np.abs(pull)), 0.0, slopes)
+    slopes = own - covariances
+    rounding = _SAME_COVARIANCE * (np.abs(own) + np.abs(covariances))
+    return np.where(np.abs(slopes) <= rounding, 0.0, slopes)
 
 
 def hybrid_size(alpha: float, beta: float) -> float:
@@ -69,18 +75,18 @@ def hybrid_size(alpha: float, beta: float) -> float:
 
 
 def pivot_levels(alpha: float, beta: float) -> np.ndarray:
-    """F of equation (3.2) at the estimate and both ends: conditional, and then hybrid."""
+    """F of equation (1.2) at the estimate and both ends: conditional, and then hybrid."""
     return np.array([[0.5, 1 - size / 2, size / 2] for size in (alpha, hybrid_size(alpha, beta))])
 
 
-def bounds(
+def normal_bounds(
     chosen: Selection, critical: np.ndarray, alpha: float, beta: float, unbiased: bool = False
 ) -> np.ndarray:
     """Return an array of samples × `METHODS` × (estimate, lower, upper).
 
     `critical` holds the projection values at `alpha` and `beta`, once or for each sample.
     """
-    samples = len(chosen.winner)
+    samples = len(chosen.position)
     wide, window = np.broadcast_to(critical, (samples, 2)).T
     shifts = np.empty((samples, len(METHODS), 3))
     shifts[:, 0] = -ndtri(alpha / 2) * np.array([0, 1, -1])

@@ -1,6 +1,7 @@
 """Which arm each row belongs to, and which arm a user means by a reference."""
 
 import operator
+import re
 import unicodedata
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -10,14 +11,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import sorted_codes
-from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.checks import check_size, sorted_codes
+from econrep.core.errors import InputError, first_few, warn
+
+MAX_ARMS = 5_000
+_MEANS_MISSING = re.compile(r"(?i:#?n[/.]?a\.?|<na>|nan|\(?null\)?|missing)|None|\\N|[-–—.?]+")
+# A spreadsheet's added rows: Total, Grand total, Subtotal, "A Total", "Total: A".
+_MEANS_TOTAL = re.compile(r"(?i)(.*\W)?(sub)?totals?(\W.*)?|overall|sum")
 
 
 def arm_name(label: Hashable) -> str:
     if isinstance(label, tuple):
         return f"({', '.join(map(arm_name, label))})"
     return str(label).removesuffix(" 00:00:00")
+
+
+def mention_odd_labels(labels: pd.Index) -> None:
+    """Warn of labels that look like a missing value or a total, since they count like any other."""
+    parts = (part for level in range(labels.nlevels) for part in labels.unique(level))
+    texts = [part for part in parts if isinstance(part, str)]
+    for pattern, meaning in ((_MEANS_MISSING, "means missing"), (_MEANS_TOTAL, "is a total")):
+        if odd := [text for text in texts if pattern.fullmatch(text.strip())]:
+            warn(
+                f"Took {first_few(odd)} for a label like any other. If it {meaning}, drop its "
+                f"rows, or read the file with missing={odd[0]!r}."
+            )
 
 
 def arm_codes(keys: list[pd.Series], similar_labels: str) -> tuple[np.ndarray, pd.Index]:
@@ -39,11 +57,10 @@ def arm_codes(keys: list[pd.Series], similar_labels: str) -> tuple[np.ndarray, p
 
 def _label_codes(column: pd.Series, similar_labels: str) -> tuple[np.ndarray, pd.Index]:
     codes, labels = sorted_codes(column)
-    if (absent := codes < 0).any():
-        warn(
-            f"Dropped {counted(int(absent.sum()), 'row')} with no {column.name!r} (rows "
-            f"{first_few(column.index[absent])}). If they form an arm, give it a label."
-        )
+    # Comparing spellings is slow, and merging them would not bring so many within the limit.
+    if len(labels) > 10 * MAX_ARMS:
+        check_size(len(labels), MAX_ARMS, f"labels in {column.name!r}")
+    absent = codes < 0
     if similar_labels == "keep" or labels.dtype.kind not in "OUf":
         return codes, labels
     spellings: dict[Hashable, list[int]] = {}

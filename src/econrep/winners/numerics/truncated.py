@@ -56,7 +56,7 @@ def _monotone(t: np.ndarray, d: np.ndarray) -> np.ndarray:
 
 
 def log_odds(t: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """The logit of F, the chapter's equation (3.2), at the observation. It rises with t."""
+    """The logit of F, the chapter's equation (1.2), at the observation. It rises with t."""
     masses = log_mass(np.concatenate([t, -t]), np.concatenate([below, above]))
     return masses[: len(t)] - masses[len(t) :]
 

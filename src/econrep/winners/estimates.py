@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_integer, check_number
-from econrep.core.errors import InputError, counted, noting, warn
+from econrep.core.errors import InputError, first_few, noting
 from econrep.winners.analysis import analyse_rank, analyse_threshold, analyse_top
-from econrep.winners.contest import Contest, require_variance
-from econrep.winners.fits import coefficients, competing, describe_fit, is_fit
-from econrep.winners.inputs import aligned, as_labelled, check_levels, check_options, read_estimates
-from econrep.winners.procedures import METHODS, bounds, select
+from econrep.winners.doubts.choice import repeat_doubts, review_batch
+from econrep.winners.inputs.estimates import (
+    aligned,
+    as_labelled,
+    check_levels,
+    check_options,
+    read_estimates,
+)
+from econrep.winners.inputs.fits import coefficients, competing, describe_fit, is_fit
+from econrep.winners.inputs.lineup import Lineup
+from econrep.winners.numerics.normal import METHODS, normal_bounds, select
 from econrep.winners.results import SelectedResult, WinnerBatch, WinnerResult
 
 _INDEPENDENT = (
@@ -38,7 +45,7 @@ def infer_winner(
 ) -> WinnerResult:
     """Estimate the true value of the arm that came first, allowing for how it was chosen.
 
-    The chapter derives the methods in "Three corrections", equations (3.1) to (3.4).
+    The chapter derives the methods in "Three corrections", equations (1.1) to (1.4).
 
     Parameters
     ----------
@@ -65,7 +72,8 @@ def infer_winner(
         Give uniformly most accurate unbiased conditional and hybrid intervals in place of
         equal-tailed ones.
     std_errors : array_like, Series or dict, optional
-        In place of `cov`, for independent estimates.
+        In place of `cov`, for independent estimates. An arm whose standard error is missing is
+        left out, and so is one that would win with a standard error of zero.
     terms : str or list of str, optional
         The coefficients that compete: their names, or the name of a factor. A factor's arms are
         labelled by its levels, and a level that the regression omits is the reference.
@@ -79,15 +87,18 @@ def infer_winner(
         Its ``tidy()`` has four rows. *Conventional* ignores the selection. *Projection* covers
         every arm at once, and so the winner. *Conditional* is median-unbiased and covers exactly,
         whichever arm wins, but is long after a close contest. *Hybrid* covers on average over
-        winners and is never much longer than projection; it is the paper's recommendation.
+        winners and is never much longer than projection; it is the paper's recommendation. The
+        summary opens with the interval to report: the hybrid, or projection after a near tie.
 
     Warns
     -----
-    EconrepWarning
-        If a near tie makes the hybrid interval shorter than the conventional one. After an exact
-        tie the conditional and hybrid rows are NaN, and the others describe the first of the tied
-        arms. For a regression, also if an arm has under 30 clusters or rows, if the residuals
-        are skewed, or if their variance differs by arm and the fit's errors are not robust.
+    InferenceWarning
+        Of a ``near-tie``, after which the summary says to report the projection interval. After an
+        exact tie the conditional and hybrid rows are NaN. Of ``lucky-errors``, if the better
+        estimates have the smaller standard errors. For a statsmodels fit, of ``small-arms``, a
+        ``skewed-outcome`` and ``pooled-errors``.
+    DataWarning
+        If an intercept or an arm is left out, or a label looks like a missing value or a total.
 
     Notes
     -----
@@ -112,10 +123,8 @@ def infer_winner(
     hybrid            0.69  -1.90   2.98
     """
     levels, sign = check_levels(alpha, beta), check_options(smallest, unbiased)
-    contest = _contest(sign, terms, estimates, cov, std_errors, selection, cross_cov)
-    if check_integer("rank", rank, minimum=1) > len(contest.merit):
-        raise InputError(f"rank must be at most the {len(contest.merit):,} arms that compete.")
-    return analyse_rank(contest, int(rank), levels, unbiased)
+    lineup = _line_up(sign, terms, estimates, cov, std_errors, selection, cross_cov)
+    return analyse_rank(lineup, check_integer("rank", rank, minimum=1), levels, unbiased)
 
 
 @noting
@@ -134,7 +143,7 @@ def infer_selected(
     """Estimate the true values of the best few arms, or of all that pass a threshold.
 
     Each arm's estimate is truncated to the values with which it would still have been chosen; see
-    the chapter's "More than one winner". This goes beyond the paper.
+    the appendix's "More than one winner". This goes beyond the paper.
 
     Parameters
     ----------
@@ -170,15 +179,20 @@ def infer_selected(
         others = (cov, threshold, std_errors, terms, beta)
         if any(value is not None for value in others) or smallest or alpha != 0.05:
             raise InputError("With a result, give only top; the other options carry over from it.")
-        contest, levels = estimates._contest, (estimates.alpha, estimates.beta)
-        return analyse_top(contest, check_integer("top", top, 1), levels, estimates.unbiased)
-    contest = _contest(sign, terms, estimates, cov, std_errors, None, None)
+        repeat_doubts(estimates.doubts)
+        top, levels = check_integer("top", top, minimum=1), (estimates.alpha, estimates.beta)
+        return analyse_top(estimates._lineup, top, levels, estimates.unbiased)
+    lineup = _line_up(sign, terms, estimates, cov, std_errors, None, None)
     if top is not None:
-        return analyse_top(contest, check_integer("top", top, minimum=1), levels, False)
-    labels, threshold = contest.labels, as_labelled(threshold)
+        return analyse_top(lineup, check_integer("top", top, minimum=1), levels, False)
+    labels, threshold = lineup.labels, as_labelled(threshold)
     if np.isscalar(threshold):
         threshold = np.full(len(labels), check_number("threshold", threshold))
-    return analyse_threshold(contest, aligned(threshold, "threshold", labels.shape, labels), levels)
+    # A threshold that is made from a missing standard error is missing too.
+    bars = aligned(threshold, "threshold", labels.shape, labels, may_lack=True)
+    if (absent := np.isnan(bars) & ~np.isnan(lineup.contest.variances)).any():
+        raise InputError(f"threshold is missing for arms {first_few(labels[absent])}. Give one.")
+    return analyse_threshold(lineup, bars, levels)
 
 
 @noting
@@ -215,29 +229,31 @@ def infer_winner_batch(
     if cov is None:
         raise InputError("cov must be the covariance that the samples share.")
     sign = check_options(smallest, unbiased)
-    contest = read_estimates(2, sign, estimates, cov, None, selection, cross_cov)
+    lineup = read_estimates(2, sign, estimates, cov, None, selection, cross_cov)
+    contest = lineup.contest
     assert contest.cross_cov is not None
     chosen = select(contest.merit, contest.estimates, contest.std_errors, sign * contest.cross_cov)
-    require_variance(contest.std_errors, chosen.winner, contest.labels)
-    limits = bounds(chosen, contest.critical(levels), *levels, unbiased)
-    lead = np.minimum(chosen.below, chosen.above)
-    if ties := int((lead == 0).sum()):
-        warn(
-            f"The winner ties exactly in {counted(ties, 'sample')}, where lead is 0. The "
-            "conditional and hybrid results there are limits, not usable intervals."
+    if (fixed := chosen.position[chosen.std_error == 0]).size:
+        raise InputError(
+            f"The winner {first_few(lineup.labels[fixed[:1]])} has a variance of zero, so no "
+            "interval can be built for it. Leave it out."
         )
+    limits = normal_bounds(chosen, contest.critical(levels), *levels, unbiased)
+    review_batch(chosen)
     tables = (pd.DataFrame(column.T, columns=METHODS) for column in limits.T)
-    return WinnerBatch(chosen.winner, lead, *tables)
+    return WinnerBatch(chosen.position, chosen.room, *tables)
 
 
-def _contest(
+def _line_up(
     sign: int, terms: Any, estimates: Any, cov: Any, std_errors: Any, selection: Any, cross_cov: Any
-) -> Contest:
+) -> Lineup:
     fit = estimates if is_fit(estimates) else None
     if fit is not None:
         if cov is not None or std_errors is not None:
             raise InputError("A fitted regression brings its covariance; give only terms with it.")
         estimates, cov = coefficients(fit, terms)
     given = competing(as_labelled(estimates), terms, cov, std_errors, selection, cross_cov)
-    contest = replace(read_estimates(1, sign, *given), notes=(_INDEPENDENT,) if cov is None else ())
-    return contest if terms is None else describe_fit(contest, fit, terms)
+    lineup = read_estimates(1, sign, *given)
+    if cov is None:
+        lineup = replace(lineup, notes=(_INDEPENDENT,))
+    return lineup if terms is None else describe_fit(lineup, fit, terms)

@@ -9,9 +9,10 @@ import pandas as pd
 from econrep.core.checks import check_choice, check_number, check_size, from_polars
 from econrep.core.errors import InputError, first_few
 from econrep.core.linalg import check_scale
-from econrep.winners.contest import Contest
+from econrep.winners.inputs.labels import MAX_ARMS
+from econrep.winners.inputs.lineup import Lineup
+from econrep.winners.numerics.contest import Contest
 
-MAX_ARMS = 5_000
 # On the scale of correlations; wide enough for a matrix that was stored in single precision.
 _SLACK = 1e-6
 
@@ -36,7 +37,7 @@ def check_options(smallest: bool, unbiased: bool) -> int:
 
 def read_estimates(
     ndim: int, sign: int, estimates: Any, cov: Any, std_errors: Any, selection: Any, cross_cov: Any
-) -> Contest:
+) -> Lineup:
     """`ndim` is 1 for one sample's estimates, and 2 for a batch."""
     if (selection is None) != (cross_cov is None):
         raise InputError(
@@ -66,11 +67,11 @@ def read_estimates(
         cov = _covariance(aligned(cov, "cov", square, labels, square=True), labels)
         variances = np.diag(cov)
     if selection is None:
-        return Contest(labels, y, sign * y, sign, variances, cov=cov, cross_cov=cov)
+        return Lineup(labels, Contest(y, sign * y, sign, variances, cov=cov, cross_cov=cov))
     x = aligned(selection, "selection", shape, labels)
     cross = aligned(cross_cov, "cross_cov", square, labels, square=True)
-    details = {"selection": x}
-    return Contest(labels, y, sign * x, sign, variances, cov=cov, cross_cov=cross, details=details)
+    contest = Contest(y, sign * x, sign, variances, cov=cov, cross_cov=cross)
+    return Lineup(labels, contest, {"selection": x})
 
 
 def as_labelled(values: Any) -> Any:
@@ -89,13 +90,14 @@ def _as_square(matrix: Any) -> Any:
 
 
 def variances_from(std_errors: Any, labels: pd.Index) -> np.ndarray:
-    values = aligned(std_errors, "std_errors", (len(labels),), labels)
+    """An arm with one row has no standard error. It is left out later, and not refused here."""
+    values = aligned(std_errors, "std_errors", (len(labels),), labels, may_lack=True)
     if (values < 0).any():
         raise InputError(
             f"The standard error is negative for arms {first_few(labels[values < 0])}. If it came "
             "from a file, remove any brackets around it, which are read as a minus sign."
         )
-    check_scale(values, "std_errors", limit=1e140)
+    check_scale(np.nan_to_num(values), "std_errors", limit=1e140)
     return values**2
 
 
@@ -107,9 +109,15 @@ def _shape(values: Any, name: str) -> tuple[int, ...]:
 
 
 def aligned(
-    values: Any, name: str, shape: tuple[int, ...], labels: pd.Index, square: bool = False
+    values: Any,
+    name: str,
+    shape: tuple[int, ...],
+    labels: pd.Index,
+    *,
+    square: bool = False,
+    may_lack: bool = False,
 ) -> np.ndarray:
-    """Finite numbers in the order of `labels`. A labelled input may hold further labels."""
+    """Numbers in the order of `labels`: finite, or NaN if `may_lack`. Other labels are ignored."""
     found = _shape(values, name)
     is_labelled = isinstance(values, pd.Series | pd.DataFrame) and len(found) == len(shape)
     if is_labelled and (found == shape or not isinstance(labels, pd.RangeIndex)):
@@ -129,7 +137,8 @@ def aligned(
         array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).view(np.ndarray)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers only.") from None
-    bad = ~np.isfinite(array).reshape(-1, len(labels)).all(axis=0)
+    unusable = np.isinf(array) if may_lack else ~np.isfinite(array)
+    bad = unusable.reshape(-1, len(labels)).any(axis=0)
     if bad.any():
         raise InputError(
             f"{name} is missing or infinite for arms {first_few(labels[bad])}. "

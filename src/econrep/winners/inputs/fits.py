@@ -1,7 +1,7 @@
 """Taking the arms from a regression that statsmodels or pyfixest has fitted."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from econrep.core.errors import InputError, counted, first_few, warn
-from econrep.winners.cautions import FEW_UNITS, is_too_skewed, is_too_uneven
-from econrep.winners.contest import Contest
+from econrep.core.errors import InputError, first_few, warn
+from econrep.winners.inputs.lineup import Lineup
 
-INTERCEPTS = ("Intercept", "(Intercept)", "const", "_cons")
+_INTERCEPTS = ("Intercept", "(Intercept)", "const", "_cons")
 # arm[b], arm[T.b], C(arm, Treatment('a'))[T.b] and pyfixest's arm::b, but no interaction.
 _LEVEL = (
     r"(?:{0}|C\({0}(?:,[^\]]*(?:\][^\]:]*)?)?\))(?:\[(?:T\.)?((?:(?!\]:).)*)\]|::((?:[^:]|: )*))"
@@ -55,11 +54,11 @@ def competing(estimates: Any, terms: Any, *companions: Any) -> tuple[Any, ...]:
         return estimates, *companions
     names = estimates.index.to_list()
     wanted = set(names if terms is None else _named_terms(names, terms))
-    if intercepts := [name for name in INTERCEPTS if name in wanted]:
+    if intercepts := [name for name in _INTERCEPTS if name in wanted]:
         wanted -= set(intercepts)
         if not wanted:
             raise InputError(f"{intercepts[0]!r} is not an arm, and there is no other term.")
-        advice = " If other coefficients are not arms either, name the arms with terms=."
+        advice = " Leave out any other coefficient that is not an arm."
         warn(f"{intercepts[0]!r} is not an arm, and was left out.{advice if terms is None else ''}")
     kept = np.flatnonzero([name in wanted for name in names])
     if len(kept) == len(names):
@@ -75,25 +74,28 @@ def competing(estimates: Any, terms: Any, *companions: Any) -> tuple[Any, ...]:
     return estimates.iloc[kept], *map(cut, companions)
 
 
-def describe_fit(contest: Contest, fit: Any, terms: Any) -> Contest:
+def describe_fit(lineup: Lineup, fit: Any, terms: Any) -> Lineup:
     """Name a factor's arms by their levels, and add what the fit shows of its sample."""
-    names, members = contest.labels.to_list(), None
-    data = _rows(fit)
+    names, data = lineup.labels.to_list(), _rows(fit)
     levels = {} if is_list_like(terms) else _levels(names, terms)
+    notes, reference, members = [*lineup.notes], None, None
     if levels:
-        contest = replace(contest, labels=pd.Index(list(levels.values()), name=terms))
+        lineup = replace(lineup, labels=pd.Index(list(levels.values()), name=terms))
     if levels and data is not None and terms in data:
-        members, labels = pd.factorize(data[terms])
-        omitted = [str(label) for label in labels if str(label) not in levels.values()]
-        if len(omitted) == 1:
-            note = f"The regression omits {omitted[0]!r}, so it is the reference and cannot win."
-            contest = replace(contest, reference=omitted[0], notes=(*contest.notes, note))
+        members = data[terms].map(str).to_numpy()
+        if len(omitted := set(members) - set(levels.values())) == 1:
+            (reference,) = omitted
+            notes.append(f"The regression omits {reference!r}, so it is the reference.")
     elif any("[T." in str(name) for name in names):
-        note = "These are effects against the level that the regression omits, which cannot win."
-        contest = replace(contest, notes=(*contest.notes, note))
-    if fit is None:
-        return contest
-    return replace(contest, doubts=tuple(_doubts(fit, names, members, contest.sign)))
+        notes.append("These are effects against the level that the regression omits.")
+    if fit is not None:
+        notes.append(
+            "The fit's covariance is taken as known. That needs robust errors, and about 30 rows "
+            "or clusters in each arm."
+        )
+    lineup = replace(lineup, reference=reference, notes=tuple(notes))
+    is_statsmodels = isinstance(getattr(getattr(fit, "model", None), "exog", None), np.ndarray)
+    return _with_samples(lineup, fit, names, members) if is_statsmodels else lineup
 
 
 def _named_terms(names: list[Hashable], terms: Any) -> list[Hashable]:
@@ -113,7 +115,7 @@ def _levels(names: list[Hashable], factor: Any) -> dict[Hashable, str]:
 
 
 def _rows(fit: Any) -> pd.DataFrame | None:
-    """The rows that were fitted, if the fit kept them."""
+    """The rows that were fitted, if the fit kept them. Only they show the omitted level."""
     store = getattr(getattr(fit, "model", None), "data", None)
     frame = getattr(store, "frame", getattr(fit, "_data", None))
     if not isinstance(frame, pd.DataFrame):
@@ -126,58 +128,42 @@ def _rows(fit: Any) -> pd.DataFrame | None:
 def _clusters(fit: Any) -> np.ndarray | None:
     """Each row's cluster; of several ways of clustering, the one with the fewest."""
     groups = (getattr(fit, "cov_kwds", None) or {}).get("groups")
-    if getattr(fit, "_is_clustered", False):
-        groups = getattr(fit, "_cluster_df", None)
     if groups is None:
         return None
     ways = pd.DataFrame(np.column_stack(groups) if isinstance(groups, tuple) else groups)
     return min((pd.factorize(column)[0] for _, column in ways.items()), key=np.max)
 
 
-def _arm_rows(
-    fit: Any, names: list[Hashable], members: np.ndarray | None, nobs: int
-) -> list[np.ndarray]:
-    """The positions of each arm's rows, if the fit shows them."""
-    if members is not None and len(members) == nobs:
-        return list(pd.Series(members).groupby(members).indices.values())
-    model = getattr(fit, "model", None)
-    if set(names) <= set(columns := list(getattr(model, "exog_names", None) or ())):
-        return [np.flatnonzero(fit.model.exog[:, columns.index(name)]) for name in names]
-    return []
+def _with_samples(
+    lineup: Lineup, fit: Any, names: list[Hashable], members: np.ndarray | None
+) -> Lineup:
+    """Add what a statsmodels fit shows of each arm. `members` is each row's level, if known."""
+    design, columns, clusters = fit.model.exog, list(fit.model.exog_names), _clusters(fit)
+    if not set(names) <= set(columns):
+        return lineup
+    units = np.arange(len(design)) if clusters is None else clusters
+    is_linear = hasattr(fit, "ssr")
+    residuals = np.asarray(fit.wresid) if is_linear else np.full(len(design), np.nan)
+    is_pooled = is_linear and fit.cov_type == "nonrobust"
 
+    def sample(rows: np.ndarray) -> dict[str, float]:
+        totals = np.bincount(pd.factorize(units[rows])[0], residuals[rows])
+        with np.errstate(all="ignore"):
+            deviations = totals - totals.sum() / len(totals)
+            variance = (deviations**2).sum() / len(totals)
+            return {
+                "units": len(totals),
+                "skewness": (deviations**3).sum() / len(totals) / variance**1.5,
+                "variance_ratio": variance / fit.scale if is_pooled else np.nan,
+            }
 
-def _doubts(fit: Any, names: list[Hashable], members: Any, sign: float) -> Iterator[str]:
-    clusters, nobs = _clusters(fit), int(getattr(fit, "nobs", getattr(fit, "_N", 0)))
-    if not nobs:
-        return
-    units = np.arange(nobs) if clusters is None else clusters
-    rows = _arm_rows(fit, names, members, len(units))
-    equal_shares = [(units.max() + 1) // len(names)] * len(names)
-    sizes = np.array([len(np.unique(units[arm])) for arm in rows] or equal_shares)
-    if sizes.min() < FEW_UNITS:
-        noun, option = ("row", "") if clusters is None else ("cluster", " with cluster=")
-        yield (
-            f"An arm has only {counted(sizes.min(), noun)}. The fit's covariance is taken as "
-            f"known, and with under {FEW_UNITS} the intervals may be too short. best_arm{option} "
-            "allows for that, though not for covariates."
-        )
-    is_linear = hasattr(fit, "ssr") or getattr(fit, "_method", "") == "feols"
-    resid = (fit.resid() if callable(fit.resid) else fit.resid) if is_linear else ()
-    if len(resid) != len(units):
-        return
-    totals = np.bincount(units, resid)
-    with np.errstate(all="ignore"):
-        skewness = np.mean(((totals - totals.mean()) / totals.std()) ** 3)
-    if is_too_skewed(np.full(len(sizes), skewness), sizes, sign, len(names)):
-        yield (
-            "The residuals are too skewed for arms of this size, so the intervals may miss too "
-            "often. For an outcome of 0 and 1, best_arm has a binomial form."
-        )
-    is_pooled = getattr(fit, "cov_type", getattr(fit, "_vcov_type", "")) in ("nonrobust", "iid")
-    weighted = np.asarray(getattr(fit, "wresid", resid))
-    if is_pooled and rows and sizes.all() and is_too_uneven(weighted, rows):
-        yield (
-            "The residuals vary more in some arms than the fit's one variance allows, so the "
-            "intervals may be too short. Refit with robust errors: cov_type='HC1' in statsmodels, "
-            "or vcov='hetero' in pyfixest."
-        )
+    control = None
+    if members is not None and len(members) == len(design):
+        rows = [members == label for label in lineup.labels]
+        if lineup.reference is not None:
+            control = pd.Series(sample(members == lineup.reference))
+    else:
+        rows = [design[:, columns.index(name)] != 0 for name in names]
+    samples = pd.DataFrame(map(sample, rows))
+    unit = "row" if clusters is None else "cluster"
+    return replace(lineup, samples=samples, control_sample=control, unit=unit, door="fit")

@@ -1,7 +1,7 @@
-"""Inverting equation (3.2) of the chapter: how many standard errors to take off the estimate.
+"""Inverting equation (1.2) of the chapter: how many standard errors to take off the estimate.
 
 Each function returns t = (estimate - candidate mean) / standard error. `window` is the hybrid's
-critical value, which confines t to (-window, window) as in equation (3.4), or infinity for the
+critical value, which confines t to (-window, window) as in equation (1.4), or infinity for the
 conditional method. Arguments broadcast against each other.
 """
 
@@ -9,8 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from econrep.winners.roots import flattened, increasing_roots
-from econrep.winners.truncated import log_mass, log_odds, log_union_mass, mean_distance, support
+from econrep.winners.numerics.roots import flattened, increasing_roots
+from econrep.winners.numerics.truncated import (
+    log_mass,
+    log_odds,
+    log_union_mass,
+    mean_distance,
+    support,
+)
 
 # tanh is within rounding of 1 from here on.
 _WINDOW_EDGE = 19.0

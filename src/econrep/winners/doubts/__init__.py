@@ -1,0 +1,1 @@
+"""Every reason to doubt an answer: its name, its test and its text."""

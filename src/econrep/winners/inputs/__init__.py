@@ -1,0 +1,1 @@
+"""From rows, counts, a table of estimates or a regression to a `Lineup` of arms."""
