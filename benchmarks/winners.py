@@ -59,7 +59,7 @@ def from_rows(rows):
 
 
 def with_constant_arm(arms):
-    """At ten times its usual size this is the limit of 5,000 arms, whose target is 5 seconds."""
+    """At ten times its usual size this is the limit of 5,000 arms."""
     arm = np.arange(arms).repeat(40)
     y = np.random.default_rng(0).standard_normal(len(arm)) * (arm != 1)
     return partial(best_arm, pd.DataFrame({"arm": arm, "y": y}), "y", "arm", reference=0)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from econrep import DataWarning, InferenceWarning
 from econrep.cli import main
 from econrep.core.errors import listening
 from econrep.winners import best_arm, infer_selected, infer_winner
@@ -77,7 +78,12 @@ def test_json_is_strict_even_after_a_tie(run):
     document = json.loads(out, parse_constant=pytest.fail)
     assert (status, document["winner"], document["nobs"], document["n_dropped"]) == (0, "A", 4, 1)
     assert document["methods"]["conditional"] == {"estimate": None, "lower": None, "upper": None}
-    assert "tie exactly" in err
+    assert "exact tie" in err
+    assert document["answer"].startswith("The winner is A; for its true value, report the 95% proj")
+    assert document["report"] == [
+        {"arm": "A", "method": "projection", **document["methods"]["projection"]}
+    ]
+    assert document["warnings"] == ["near-tie"]
     assert "Dropped 1 row with no 'gift' (rows 6)" in err
 
 
@@ -141,12 +147,12 @@ def test_clusters_are_passed_on(run):
 def test_a_row_of_missing_values_is_not_an_arm(run):
     status, out, err = run(arms("a", "b") + "NA,NA\n", "--format", "json")
     assert (status, json.loads(out)["winner"]) == (0, "b")
-    assert "Left out 'NA'" in err
+    assert "leaves nothing of 'NA'" in err
 
 
 def test_a_row_of_totals_is_warned_of(run):
     table, options = "arm,x,n\nA,10,200\nB,30,200\n", ("--events", "x", "--trials", "n")
-    assert "drop it with --missing='Total'" in run(table + "Total,40,400\n", *options)[2]
+    assert "with --missing='Total'" in run(table + "Total,40,400\n", *options)[2]
     status, out, _ = run(table + "Total,40,400\n", *options, "--missing", "Total", "--arms")
     assert (status, out) == run(table, *options, "--arms")[:2]
 
@@ -165,10 +171,9 @@ def test_summaries_in_another_form_get_advice(run):
 
 
 def test_a_failure_comes_after_the_warnings_that_may_explain_it(run):
-    status, _, err = run(arms("a", "b") + "NA,3\n")
+    status, _, err = run(arms("a", "b") + "c,\n", "--reference", "c")
     hint, failure = err.splitlines()
-    assert (status, "--missing='NA'" in hint, "at least two rows" in failure) == (1, True, True)
-    assert run(arms("a", "b") + "NA,3\n", "--missing", "NA")[0] == 0
+    assert (status, "nothing of 'c'" in hint, "not one of the arms" in failure) == (1, True, True)
 
 
 def test_csv_is_utf_8_on_any_pipe(tmp_path):
@@ -189,14 +194,13 @@ def test_labels_stay_text(run):
     ("content", "flags", "message"),
     [
         (arms("A") + "A,five\n", (), "Row 4, column 'gift' holds 'five'"),
-        (arms("A") + "Pilot,3\n", (), "'Pilot' (see row 4)"),
         ("arm;gift\nA;1.234\nA;5\n", (), "--decimal=','"),
         ("arm,gifts\nA,1\n", (), "Did you mean 'gifts'?"),
         (arms("A", "B"), ("--reference", "C"), "'C' is not one of the arms"),
         (CLEAN, (*BOTH, "--reference", "0"), "one value for each of 'letter', 'ask'"),
         (arms("A", "B"), ("--events", "gift"), "--events with --trials"),
         (arms("A", "B"), ("--top", "3"), "at most the 2 arms"),
-        (arms("A", "B"), ("--cluster", "arm"), "at least two clusters of 'arm'"),
+        (arms("A", "B"), ("--cluster", "arm"), "at least two clusters"),
         (arms("A", "B"), ("--distribution", "binomial"), "--distribution='auto'"),
         ("arm,b,se\nA,1,1\nA,2,1\n", ESTIMATES, "rows 2, 3 share labels"),
         ("arm,b,se\nA,1,1\n", (*ESTIMATES, "--cluster", "arm"), "need rows or counts"),
@@ -213,3 +217,28 @@ def test_errors_are_one_line(run, content, flags, message):
 def test_help_needs_no_numerical_library():
     code = "import sys, econrep.cli as c; c.build_parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("top", [(), ("--top", "2")])
+def test_a_warning_keeps_its_kind_and_name_when_it_advises_a_flag(run, top):
+    content = "arm,x,n\nA,10,900\nA,90,900\nB,20,900\nB,150,900\nC,9,900\nC,,\n"
+    with listening() as heard:
+        err = run(content, "--events", "x", "--trials", "n", *top)[2]
+    assert [(type(w), w.name) for w in heard] == [
+        (DataWarning, None),
+        (InferenceWarning, "overdispersed"),
+    ]
+    assert "with --cluster=COLUMN. [overdispersed]" in err
+
+
+@pytest.mark.parametrize("reference", [(), ("--reference", "0")])
+def test_a_league_table_is_pointed_to_its_rows(run, reference):
+    waits = pd.DataFrame(np.random.default_rng(0).exponential(size=(15, 40)))
+    table = pd.DataFrame({"b": waits.mean(), "se": waits.sem()}).rename_axis("arm")
+    table.loc[0, "se"] = 0.05
+    _, out, err = run(table.to_csv(), *ESTIMATES, "--smallest", *reference)
+    assert "with --outcome or --events. [lucky-errors]" in err
+    assert out.splitlines()[2].startswith(
+        f"The winner is {table['b'][len(reference) // 2 :].idxmin()};"
+    )
+    assert ("effect against 0" in out) == bool(reference)

@@ -1,7 +1,10 @@
 """Workbooks and the files of Stata, R and Arrow."""
 
+import re
 import shutil
 import subprocess
+import tracemalloc
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -257,3 +260,68 @@ def test_the_classes_of_r_columns(tmp_path):
     assert read_table(tmp_path / "d.rds", text="arm", others=False).shape == (3, 1)
     with pytest.raises(ValueError, match="'pair' has several parts"):
         read_table(tmp_path / "d.rds", numeric="pair")
+
+
+def with_stored_zeros(path, awaits_calculation):
+    """As XlsxWriter saves a workbook: every formula has the value 0."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            xml = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>0</v>", xml)
+            archive.writestr(
+                name, xml if awaits_calculation else xml.replace(b'fullCalcOnLoad="1"', b"")
+            )
+    return path
+
+
+def test_a_stored_zero_is_believed_only_if_it_was_calculated(tmp_path):
+    rows = [["arm", "y"], ["a", 0], ["b", "=2*0"], ["b", 1]]
+    fresh = with_stored_zeros(workbook(tmp_path / "fresh.xlsx", data=rows), True)
+    with pytest.raises(ValueError, match="Row 3, column 2 holds a formula that was never"):
+        read_table(fresh, numeric="y")
+    saved = with_stored_zeros(workbook(tmp_path / "saved.xlsx", data=rows), False)
+    assert read_table(saved, numeric="y")["y"].to_list() == [0, 0, 1]
+
+
+@pytest.mark.filterwarnings("ignore:Ignored cells over 100 columns")
+@pytest.mark.parametrize("kind", ["formatted", "filled", "text"])
+def test_a_stray_cell_far_to_the_right_costs_no_memory(tmp_path, kind):
+    rows = [["arm", "y"], *[["a", i] for i in range(400)]]
+    path = workbook(tmp_path / "data.xlsx", data=rows)
+    book = openpyxl.load_workbook(path)
+    book.active["XFD5"].number_format = "0.00"
+    book.active["XFD5"] = "note" if kind == "filled" else None
+    book.save(path)
+    if kind == "text":
+        path = tmp_path / "data.csv"
+        path.write_text("".join(f"{a},{y}{',' * 16_000 * (y == 3)}\n" for a, y in rows))
+    tracemalloc.start()
+    table = read_table(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert table.to_dict("list") == {"arm": ["a"] * 400, "y": list(range(400))}
+    assert peak < 20e6  # padded, the rows alone would take 52 MB
+
+
+@pytest.mark.parametrize(
+    ("start", "what"),
+    [(b"$FL2@(#) IBM", "an SPSS file"), (b"ARROW1\0\0", "a Feather"), (None, "folder of Parquet")],
+)
+def test_what_is_not_read_is_named(tmp_path, start, what):
+    path = tmp_path / "export"
+    if start is None:
+        TABLE.to_parquet(path, partition_cols=["arm"])
+    else:
+        path.write_bytes(start + bytes(range(256)))
+    with pytest.raises(ValueError, match=what):
+        read_table(path)
+
+
+@pytest.mark.parametrize("version", [114, 117])
+@pytest.mark.parametrize(("label", "codec"), [("€5 don’t", None), ("Москва", "cp1251")])
+def test_an_old_stata_file_is_in_its_code_page(tmp_path, version, label, codec):
+    stored = label.encode(codec or "cp1252").decode("latin-1")
+    table = pd.DataFrame({"coded": pd.Categorical([stored, "b"]), "text": [stored, "b"]})
+    table.to_stata(path := tmp_path / "old.dta", version=version, write_index=False)
+    assert read_table(path, encoding=codec).iloc[0].to_list() == [label, label]

@@ -7,17 +7,19 @@ import pytest
 from scipy import integrate, stats
 
 from econrep import datasets
-from econrep.core.errors import listening
 from econrep.papers.winners import PAPER, differences, figures, published, studies, tables
 from econrep.papers.winners.measures import lengths, quantile
-from econrep.papers.winners.stress import STRESS, Trial, hybrid, samples, shrinkage
+from econrep.papers.winners.stress import STRESS, shrinkage
+from econrep.papers.winners.worlds import real_outcomes
 from econrep.replication.rerun import rerun
 from econrep.replication.store import Store, StoreError
+from econrep.replication.stress import Sample
 from econrep.replication.study import Job
+from econrep.stored import stress_table
 from econrep.winners import best_arm
 from econrep.winners.numerics.normal import METHODS
 
-pytestmark = pytest.mark.filterwarnings("ignore:Near tie", "ignore:The outcome is too skewed")
+pytestmark = pytest.mark.filterwarnings("ignore:Near tie")
 
 
 def test_conventional_coverage_matches_its_integral():
@@ -137,42 +139,6 @@ def test_the_charity_figures_plot_the_scored_values(card):
     plt.close("all")
 
 
-def test_the_default_hybrid_covers_rates_small_arms_and_clusters():
-    """Each kind of world is pooled, since one world's 400 runs have an error of 0.012."""
-    coverage = STRESS.table(Store().load(STRESS.study))["coverage"].xs("hybrid", level="method")
-    kinds = coverage.groupby(coverage.index.str.partition(",").get_level_values(0)).mean()
-    assert (kinds[["highest rate", "36 low rates", "small arms", "few clusters"]] >= 0.93).all()
-    assert (coverage[["lowest rate", "lowest rate, lead"]] >= 0.93).all()
-
-
-@pytest.mark.parametrize("world", STRESS.worlds, ids=lambda world: world.name)
-def test_the_stress_test_gets_what_the_public_call_gives(world):
-    for trial in samples(world, Job({}, 1, 12)):
-        arm, row = np.indices(trial.outcomes.shape).reshape(2, -1)
-        data = pd.DataFrame({"y": trial.outcomes.ravel(), "arm": arm})
-        options = {"reference": 0 if trial.has_reference else None, "smallest": trial.sign < 0}
-        if trial.clusters:
-            data["school"] = arm * trial.clusters + row * trial.clusters // (row.max() + 1)
-            options["cluster"] = "school"
-        with listening(silent=True) as heard:
-            result = best_arm(data, "y", "arm", **options)
-        with listening(silent=True) as ours:
-            answer = hybrid(trial)
-        expected = trial.answer(result.winner, *result.tidy().loc["hybrid"])
-        assert answer == pytest.approx(expected, rel=1e-12, nan_ok=True)
-        assert ours == heard
-
-
-def test_shrinkage_is_the_posterior_where_arms_are_many():
-    """With a known prior of variance 4 and noise of variance 1, the posterior is N(0.8 y, 0.8)."""
-    rng = np.random.default_rng(0)
-    truth = 2 * rng.standard_normal(20_000)
-    outcomes = truth[:, None] + 2 * rng.standard_normal((20_000, 4))
-    answer = shrinkage(Trial(outcomes, np.zeros(20_000), 1, False, None))
-    assert answer["length"] == pytest.approx(3.92 * 0.8**0.5, rel=0.02)
-    assert answer["absolute_error"] == pytest.approx(0.8 * outcomes.mean(axis=1).max(), rel=0.02)
-
-
 def test_drawing_given_the_winner_equals_rejection():
     direct = studies.first_arm_wins(Job({"delta": -1}, 0, 5000))
     every = studies.toy_draws(Job({"arms": 2, "delta": -1}, 1, 20_000))
@@ -233,3 +199,62 @@ def test_every_published_number_is_scored(card):
     )
     assert sorted(card["published"]) == sorted(pd.concat([load()["value"] for load in sources]))
     assert card.query("status == 'differs'")["cell"].to_list() == ["(2,1,1) | lower"]
+
+
+def test_on_real_outcomes_the_interval_to_report_covers_unless_it_warns():
+    real = [world for world in STRESS.worlds if world.settings["outcome"] in real_outcomes()]
+    assert {world.settings["door"] for world in real} == {"rows", "counts", "table", "fit"}
+    runs = Store().load(STRESS.study).query("method == 'interval to report'")
+    runs = runs[runs["world"].isin([world.name for world in real])]
+    missed = runs.groupby("warned")["missed"].mean()
+    assert missed[False] <= 0.07
+    assert missed[True] >= 0.15
+
+
+def test_most_misses_of_a_skewed_league_table_are_warned_of():
+    runs = Store().load(STRESS.study).query("method == 'interval to report' and missed == 1")
+    warned = runs.groupby("world")["warned"].mean().filter(regex="Table of.*(stays|rates)")
+    assert len(warned) == 3
+    assert (warned > 0.9).all()
+
+
+def test_where_sparse_outcomes_are_covered_they_seldom_warn():
+    table = stress_table("winners").xs("interval to report", level="method")
+    sparse = table.loc[
+        [
+            "Largest gifts against a control",
+            "Highest sparse spending",
+            "Highest rare rate against a control",
+        ]
+    ]
+    assert sparse.eval("coverage >= 0.93 and warned < 0.05").all()
+
+
+def test_shrinkage_is_the_posterior_where_arms_are_many():
+    """With a known prior of variance 4 and noise of variance 1, the posterior is N(0.8 y, 0.8)."""
+    means = np.sqrt(5) * np.random.default_rng(0).standard_normal(20_000)
+    sample = Sample(pd.DataFrame(), 0 * means, {"reference": None, "smallest": False})
+    answer = shrinkage(pd.DataFrame({"mean": means, "variance": 1.0}), sample)
+    assert answer["length"] == pytest.approx(3.92 * 0.8**0.5, rel=0.02)
+    assert answer["absolute_error"] == pytest.approx(0.8 * means.max(), rel=0.02)
+
+
+def test_one_wild_replication_widens_no_tolerance(card):
+    """Tolerances rest on shares and order statistics, which one draw moves by one place."""
+
+    def spoil(rows):
+        rows.loc[rows["replication"] == 0, rows.filter(regex="lower|upper|estimate").columns] += (
+            1000
+        )
+        return rows
+
+    wild = PAPER.scorecard(Corrupted(studies.BOOTSTRAP, spoil))
+    tables_4_and_5 = card["table"].isin(["Table 4", "Table 5"])
+    assert (wild["tolerance"] <= 1.05 * card["tolerance"] + 1e-3)[tables_4_and_5].all()
+    assert wild["status"].equals(card["status"])
+
+
+def test_only_a_cause_that_moves_our_value_explains():
+    explained = [score for score in PAPER.scores(Store()) if score.status == "explained"]
+    assert explained
+    assert all(score.cause.predicted != score.reproduced for score in explained)

@@ -6,8 +6,8 @@ import pytest
 import statsmodels.formula.api as smf
 from pandas.testing import assert_frame_equal
 
-from econrep import EconrepWarning
-from econrep.winners import best_arm, infer_winner
+from econrep import DataWarning, EconrepWarning
+from econrep.winners import best_arm, infer_selected, infer_winner
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_row_order_types_and_indexes_change_nothing(data):
         data.astype({"arm": unused, "y": "Float64"}),
         data.set_axis([0] * len(data)),
         data.set_index("arm"),
-        data.assign(arm=data["arm"].map({"a": 1, "b": "two", "c": 3.5, "d": "NA"})),
+        data.assign(arm=data["arm"].map({"a": 1, "b": "two", "c": 3.5, "d": "N"})),
     ):
         assert_frame_equal(best_arm(variant, "y", "arm").tidy(), expected, check_exact=True)
 
@@ -57,9 +57,13 @@ def test_several_columns_define_the_arms_that_occur(data):
 
 def test_dropped_rows_are_counted(data):
     holed = data.assign(y=data["y"].mask(data.index < 3), arm=data["arm"].mask(data.index == 3))
-    with pytest.warns(EconrepWarning, match=r"Dropped 1 row with no 'arm' \(rows 3\)"):
+    with pytest.warns(
+        EconrepWarning, match=r"Dropped 4 rows with no 'y' or 'arm'.*fill in"
+    ) as heard:
         result = best_arm(holed, "y", "arm")
-    assert (result.nobs, result.n_dropped) == (196, 4)
+    assert (result.nobs, result.n_dropped, len(heard)) == (196, 4, 1)
+    with pytest.warns(DataWarning, match=r"Dropped 3 rows with no 'y' or 'arm' \(rows 0, 1, 2\).$"):
+        best_arm(holed.drop(3).assign(arm=data["arm"][2:]), "y", "arm")
     assert_frame_equal(result.tidy(), best_arm(data[4:], "y", "arm").tidy())
 
 
@@ -74,7 +78,7 @@ def test_similar_labels(data):
 @pytest.mark.parametrize("reference", [None, "c"])
 def test_means_equal_but_for_rounding_are_tied(reference):
     data = pd.DataFrame({"arm": list("aabbcc"), "y": [-9.9, 10.2, 0.1, 0.2, 0.0, 0.1]})
-    with pytest.warns(EconrepWarning, match="Arms 'a', 'b' tie exactly"):
+    with pytest.warns(EconrepWarning, match="'a' was chosen in an exact tie"):
         assert best_arm(data, "y", "arm", reference).lead == 0
 
 
@@ -84,16 +88,15 @@ def test_a_constant_arm_is_treated_as_known(data, reference):
     result = best_arm(data, "y", "arm", reference)
     assert np.isfinite(result.tidy().loc["hybrid"]).all()
     assert "does not vary in 'a'" in repr(result)
-    with pytest.warns(EconrepWarning, match="rests on 'a', where the outcome does not vary"):
-        best_arm(data, "y", "arm", "a")
+    assert "does not vary in 'a'" in repr(best_arm(data, "y", "arm", "a"))
 
 
 def test_a_label_without_any_outcome_is_not_an_arm(data):
     footnote = pd.DataFrame({"arm": ["Source: pilot"], "y": np.nan})
-    with pytest.warns(EconrepWarning, match="Left out 'Source: pilot'"):
+    with pytest.warns(EconrepWarning, match="leaves nothing of 'Source: pilot'"):
         result = best_arm(pd.concat([data, footnote]), "y", "arm")
     assert result.n_dropped == 1
-    assert result.notes[0].startswith("Left out")
+    assert result.notes[0].startswith("Dropped 1 row")
     assert_frame_equal(result.tidy(), best_arm(data, "y", "arm").tidy())
 
 
@@ -132,7 +135,9 @@ def test_html_shows_a_label_as_text(data):
 def test_bad_input_is_named(data):
     lonely = data.assign(arm=data["arm"].mask(data.index == 7, "e"))
     for frame, groups, reference, message in [
-        (lonely, "arm", None, r"Only one: 'e' \(see row 7\)"),
+        (lonely, "arm", "e", "The reference has one row"),
+        (data.assign(arm=data.index), "arm", None, "all have one"),
+        (pd.DataFrame({"arm": np.arange(60_000).astype(str), "y": 0.0}), "arm", None, "labels in"),
         (data.assign(y=np.nan), "arm", None, "No row has both"),
         (data, "Arm", None, "Did you mean 'arm'"),
         (data, [], None, "one or more distinct columns"),
@@ -146,3 +151,47 @@ def test_bad_input_is_named(data):
     ]:
         with pytest.raises(ValueError, match=message):
             best_arm(frame, "y", groups, reference)
+
+
+@pytest.mark.parametrize("reference", [None, "a"])
+@pytest.mark.parametrize("cluster", [None, "site"])
+def test_arms_too_small_for_a_variance_are_left_out_with_one_warning(data, reference, cluster):
+    data["site"] = np.arange(200) % 8
+    tiny = pd.DataFrame({"arm": list("eefg"), "y": [5, 5, 9, -1], "site": [0, 1, 0, 0]})
+    with pytest.warns(DataWarning, match="Left out 3 arms.*came top: 'f', 'e', 'g'"):
+        result = best_arm(pd.concat([data, tiny]), "y", "arm", reference, cluster=cluster)
+    expected = best_arm(data, "y", "arm", reference, cluster=cluster)
+    assert (len(result.doubts), result.nobs, result.n_dropped) == (1, 200, 4)
+    assert_frame_equal(result.tidy(), expected.tidy())
+    assert_frame_equal(result.arms, expected.arms)
+
+
+def test_a_constant_arm_does_not_block_the_best_few():
+    rows = pd.DataFrame({"arm": list("aaabbccc"), "y": [7, 8, 9, 5, 5, 1, 2, 3]})
+    winner = best_arm(rows, "y", "arm")
+    with pytest.warns(DataWarning, match="Left out 1 arm.*: 'b'"):
+        assert infer_selected(winner, top=2).selected.to_list() == ["a", "c"]
+
+
+def test_a_table_leaves_out_arms_without_a_standard_error():
+    estimates, errors = {"a": 1, "b": 3, "c": 9, "d": 7}, pd.Series([1, 1, None, 0], list("abcd"))
+    with pytest.warns(DataWarning, match="Left out 2 arms.*'c', 'd'"):
+        result = infer_winner(estimates, std_errors=errors)
+    assert_frame_equal(result.tidy(), infer_winner([1, 3], np.eye(2)).tidy())
+    with pytest.warns(DataWarning, match="Left out 2 arms"):
+        passed = infer_selected(estimates, std_errors=errors, threshold=1.96 * errors)
+    assert passed.selected.to_list() == ["b"]
+
+
+def test_the_binomial_form_takes_an_arm_of_one_row():
+    rows = pd.DataFrame({"arm": list("aabbc"), "y": [1, 0, 1, 1, 0]})
+    result = best_arm(rows, "y", "arm")
+    assert (result.winner, result.arms["nobs"].to_list()) == ("b", [2, 2, 1])
+    assert "only 2 rows was chosen" in repr(result)
+
+
+@pytest.mark.parametrize("label", ["NA", "#N/A", "Total", "Grand total", "b Total", "Subtotal"])
+def test_a_label_that_may_be_no_arm_is_mentioned(data, label):
+    with pytest.warns(DataWarning, match=f"Took '{label}' for a label"):
+        best_arm(data.replace("a", label), "y", "arm")
+    assert best_arm(data.replace("a", label), "y", "arm", reference=label).doubts == ()

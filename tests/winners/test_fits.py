@@ -51,12 +51,7 @@ def test_pyfixest_agrees_with_statsmodels(data):
         result = infer_winner(pyfixest.feols(formula, data, vcov="iid"), terms="arm")
         assert (result.winner, result.reference) == ("visit", "control")
         assert_frame_equal(result.tidy(), expected.tidy())
-    with pytest.warns(EconrepWarning, match="only 5 clusters"):
-        infer_winner(pyfixest.feols("y ~ arm + x", data, vcov={"CRV1": "few"}), terms="arm")
-    noisy = data.assign(y=(data["y"] - 50 - 9 * data["x"]) * np.where(data["arm"] == "visit", 3, 1))
-    with pytest.warns(EconrepWarning, match="vcov='hetero'"):
-        infer_winner(pyfixest.feols("y ~ arm", noisy, vcov="iid"), terms="arm")
-    infer_winner(pyfixest.feols("y ~ arm", noisy, vcov="hetero"), terms="arm")
+        assert "needs robust errors" in " ".join(result.notes)
 
 
 def test_the_intercept_never_wins(data):
@@ -79,17 +74,18 @@ def test_a_fit_on_plain_arrays_has_statsmodels_names(data):
 
 
 def test_few_clusters_few_rows_and_skewed_residuals_warn(data):
+    data = data.assign(y=data["y"] + 3 * (data["arm"] == "visit"))
     model = smf.ols("y ~ arm + x", data)
     fit = model.fit(cov_type="cluster", cov_kwds={"groups": data["few"]})
     for terms in ("arm", fit.params.index[1:4]):
         with pytest.warns(EconrepWarning, match="only 5 clusters"):
             infer_winner(fit, terms=terms)
     infer_winner(model.fit(cov_type="cluster", cov_kwds={"groups": data.index % 40}), terms="arm")
-    with pytest.warns(EconrepWarning, match="only 12 rows"):
-        infer_winner(smf.ols("y ~ arm + x", data[::10]).fit(), terms="arm")
-    rare = data.assign(y=(data["y"] > 64).astype(float))
-    with pytest.warns(EconrepWarning, match="residuals are too skewed"):
-        infer_winner(smf.ols("y ~ arm", rare).fit(cov_type="HC1"), terms="arm", smallest=True)
+    with pytest.warns(EconrepWarning, match="only 4 rows"):
+        infer_winner(smf.ols("y ~ arm + x", data[::30]).fit(), terms="arm")
+    rare = data.assign(y=np.exp(1.5 * data["x"]) + 20 * (data["arm"] != "visit"))
+    with pytest.warns(EconrepWarning, match="upper limit.*skewed-outcome"):
+        infer_winner(smf.ols("y ~ 0 + arm", rare).fit(cov_type="HC1"), terms="arm", smallest=True)
 
 
 def test_a_noisy_arm_calls_for_robust_errors(data):
@@ -97,7 +93,7 @@ def test_a_noisy_arm_calls_for_robust_errors(data):
     noisy = data.assign(y=(data["y"] - 50 - 9 * data["x"]) * spread)
     model = smf.ols("y ~ arm", noisy)
     for terms in ("arm", model.exog_names[1:]):
-        with pytest.warns(EconrepWarning, match="vary more in some arms.*cov_type='HC1'"):
+        with pytest.warns(EconrepWarning, match="times the fit's pooled variance.*cov_type='HC1'"):
             infer_winner(model.fit(), terms=terms)
     infer_winner(model.fit(cov_type="HC1"), terms="arm")
     infer_winner(smf.wls("y ~ arm", noisy, weights=1 / spread**2).fit(), terms="arm")

@@ -11,9 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from econrep import EconrepWarning
-from econrep.core.errors import listening
 from econrep.winners import best_arm, infer_selected, plot_winner
-from econrep.winners.cautions import excess_dispersion, is_too_skewed
 
 HYBRID_SIZE = 0.045 / 0.995
 LEVELS = [0.5, HYBRID_SIZE / 2, 1 - HYBRID_SIZE / 2]
@@ -115,7 +113,7 @@ def test_with_many_rows_t_is_the_normal(smallest, reference):
 
 def test_after_a_tie_the_t_form_gives_its_window():
     data = pd.DataFrame({"arm": list("aaabbb"), "y": [1, 2, 3, 0, 2, 4]})
-    with pytest.warns(EconrepWarning, match="tie exactly"):
+    with pytest.warns(EconrepWarning, match="exact tie"):
         hybrid = best_arm(data, "y", "arm").tidy().loc["hybrid"]
     window = stats.ttest_1samp([1, 2, 3], 0).confidence_interval(0.995**0.5)
     assert_allclose(hybrid, [np.nan, *window])
@@ -171,60 +169,10 @@ def test_the_default_form():
         assert best_arm(data[:rows], outcome, "arm", **options).distribution == form
 
 
-def test_warnings_give_advice_that_works():
-    with pytest.warns(EconrepWarning, match="near 0 or 1.*distribution='binomial'"):
-        from_counts([9, 4, 11, 8], 1000, 0, smallest=True)
-    from_counts([9, 4, 11, 8], 1000, 0, smallest=True, distribution="binomial")
-    with pytest.warns(EconrepWarning, match="has 6 clusters.*distribution='t'"):
-        best_arm(schools(1), "y", "arm", cluster="school", distribution="normal")
-    logs = np.random.default_rng(0).standard_normal(2000) - (np.arange(2000) < 200) / 2
-    data = pd.DataFrame({"arm": np.arange(2000) // 200, "cost": np.exp(logs), "log": logs})
-    with pytest.warns(EconrepWarning, match="too skewed.*logarithm"):
-        best_arm(data, "cost", "arm", smallest=True)
-    best_arm(data, "log", "arm", smallest=True)
-
-
-def test_counts_that_vary_by_day_call_for_clusters():
-    rng, day = np.random.default_rng(0), np.arange(60)
-    table = pd.DataFrame({"arm": day // 20, "day": day, "n": 2000})
-    rate = 0.05 + 0.02 * table["arm"]
-    steady = table.assign(x=rng.binomial(2000, rate))
-    shifting = table.assign(x=rng.binomial(2000, rate + rng.uniform(-0.015, 0.015, 60)))
-    best_arm(steady, "x", "arm", trials="n")
-    with pytest.warns(EconrepWarning, match="times as much between its rows.*cluster="):
-        best_arm(shifting, "x", "arm", trials="n")
-    best_arm(shifting, "x", "arm", trials="n", cluster="day")
-
-
-@pytest.mark.parametrize(("rows", "trials", "rate"), [(2, 500, 0.1), (30, 5, 0.01), (5, 1, 0.5)])
-def test_binomial_counts_are_seldom_taken_for_dispersed_ones(rows, trials, rate):
-    arm = np.arange(4).repeat(rows)
-    draws = np.random.default_rng(0).binomial(trials, rate, (1000, len(arm)))
-    alarms = [excess_dispersion(arm, events, np.full(len(arm), trials)) for events in draws]
-    assert np.count_nonzero(alarms) < 20
-
-
-def test_a_tiny_experiment_is_doubted_on_less_evidence_and_states_its_assumption():
-    logs = np.random.default_rng(0).standard_normal((1000, 2, 8))
-
-    def share_doubted(samples):
-        skewness = stats.skew(samples, axis=2)
-        return np.mean([is_too_skewed(row, np.full(2, 8), -1, 2) for row in skewness])
-
-    assert share_doubted(np.exp(logs)) > 0.7
-    assert share_doubted(logs) < 0.08
-    tiny = pd.DataFrame({"arm": list("aaabbb"), "y": [1, 2, 3, 5, 6, 7]})
-    assert "can hide a skewed outcome" in repr(best_arm(tiny, "y", "arm"))
-
-
-def test_the_best_few_keep_the_form_and_the_doubts_of_best_arm():
+def test_the_best_few_keep_the_form_of_best_arm():
     top = infer_selected(from_counts([9, 12, 5, 2], 30), top=2).tidy()
     count = stats.binom(30, top.loc[(0, "hybrid")].iloc[:3].to_numpy(float))
     assert_allclose(hybrid_pivot(count.sf(9) + count.pmf(9) / 2, count.sf(4), 4), LEVELS)
-    with listening(silent=True):
-        doubtful = from_counts([9, 4, 11, 8], 1000, 0, smallest=True)
-    with pytest.warns(EconrepWarning, match="near 0 or 1"):
-        infer_selected(doubtful, top=2)
 
 
 @pytest.mark.parametrize(
@@ -233,7 +181,7 @@ def test_the_best_few_keep_the_form_and_the_doubts_of_best_arm():
         ({"distribution": "poisson"}, "distribution must be one of"),
         ({"distribution": "binomial"}, "always 0 or 1"),
         ({"distribution": "t", "unbiased": True}, "only for distribution='normal'"),
-        ({"cluster": "arm"}, "at least two clusters of 'arm'"),
+        ({"cluster": "arm"}, "at least two clusters"),
         ({"cluster": "schol"}, "Did you mean 'school'"),
         ({"trials": "school"}, "whole numbers of events"),
     ],

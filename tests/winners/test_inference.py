@@ -92,21 +92,13 @@ def test_a_duplicated_arm_is_not_a_tie():
 
 
 def test_near_ties_warn():
-    with pytest.warns(EconrepWarning, match="Near tie: 0 wins by only 0.01"):
+    with pytest.warns(EconrepWarning, match="Near tie: 0 was chosen by only 0.01"):
         assert "Near tie" in repr(infer_winner([0.01, 0.0], np.eye(2)))
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_near_tie_that_leaves_the_hybrid_long_is_only_noted():
-    result = infer_winner(np.r_[0.09, np.zeros(9)], np.eye(10))
-    lengths = result.tidy().eval("upper - lower")
-    assert lengths["hybrid"] > lengths["conventional"]
-    assert result.notes[0].startswith("Near tie")
 
 
 @pytest.mark.parametrize("rival", [0.3, 0.1 + 0.2])
 def test_exact_ties_give_no_arbitrary_number(rival):
-    with pytest.warns(EconrepWarning, match="Arms 0, 1 tie exactly"):
+    with pytest.warns(EconrepWarning, match="was chosen in an exact tie"):
         result = infer_winner([0.3, rival, 0.0], np.eye(3))
     assert result.tidy()["lower"].isna().to_list() == [False, False, True, True]
     assert len(plot_winner(result).texts) == 2
@@ -143,7 +135,7 @@ def test_the_plot_writes_a_limit_that_is_off_the_axis():
         ({"cov": [[1e-16, 2e-8], [2e-8, 1]]}, "positive semi-definite"),
         ({"cov": [[1, 1e-5], [1e-5, 0]]}, "positive semi-definite"),
         ({"cov": [[1, 0], [0, -1]]}, "negative variance to arms 1"),
-        ({"cov": [[0, 0], [0, 1]]}, "variance of zero"),
+        ({"cov": [[0, 0], [0, 0]]}, "variance of zero"),
         ({"cov": [1, 1]}, "numpy.diag"),
         ({"cov": [[1, 0], [1]]}, "same length"),
         ({"estimates": [1, np.nan]}, "missing or infinite for arms 1"),

@@ -87,20 +87,23 @@ def test_a_threshold_truncates_each_estimate_there(sign):
 
 
 def test_nothing_may_pass_a_threshold():
-    with pytest.warns(EconrepWarning, match="No arm passes"):
-        result = infer_selected([1, 2], np.eye(2), threshold=3)
+    result = infer_selected([1, 2], np.eye(2), threshold=3)
     assert result.tidy().empty
+    assert "No arm passes" in repr(result)
     assert "all above 3" in repr(result)
 
 
 def test_a_tie_matters_only_at_the_edge():
     inside = infer_selected([2, 2, 0], np.eye(3), top=2).tidy()
     pd.testing.assert_frame_equal(inside.loc[0], inside.loc[1])
-    with pytest.warns(EconrepWarning, match="Arms 1, 2 tie exactly"):
+    with pytest.warns(EconrepWarning, match="1 was chosen in an exact tie"):
         edge = infer_selected([2, 0, 0], np.eye(3), top=2)
     assert edge.tidy()["lower"].isna().to_list() == [False] * 6 + [True] * 2
-    assert len(plot_selected(edge).texts) == 1
-    with pytest.warns(EconrepWarning, match="Near tie: 1 has room of only 0.001"):
+    assert [text.get_text() for text in plot_selected(edge).get_legend().texts][1:] == [
+        "hybrid",
+        "projection",
+    ]
+    with pytest.warns(EconrepWarning, match="Near tie: 1 was chosen by only 0.001"):
         assert infer_winner([1.001, 1, -3], np.eye(3), rank=2).tidy()["estimate"]["hybrid"] > 3
 
 

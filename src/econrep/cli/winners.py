@@ -148,9 +148,10 @@ def _from_estimates(
     table = read_league_table(data, *columns, arguments.groups, reference, arguments.similar_labels)
     options = {name: getattr(arguments, name) for name in _INFERENCE}
     result = infer_winner(table.estimates, table.cov, std_errors=table.std_errors, **options)
-    described = {"reference": table.reference, "n_dropped": table.n_dropped}
-    lineup = replace(result._lineup, notes=(table.note,), **described)
-    return replace(result, notes=(table.note,), _lineup=lineup, **described)
+    # infer_winner was not shown the file, so add what only that says.
+    facts: dict[str, Any] = {"reference": table.reference, "n_dropped": table.n_dropped}
+    lineup = replace(result._lineup, notes=(table.note,), **facts)
+    return replace(result, notes=(table.note,), _lineup=lineup, **facts)
 
 
 def _numeric_columns(arguments: argparse.Namespace) -> list[str]:

@@ -15,6 +15,7 @@ Rows = list[tuple[int, list]]
 """The cells of each row that is not blank, with the row's number in the file."""
 
 _SEARCHED_ROWS = 100
+_SPARE_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def body_of(grid: Grid, names: Sequence[str], header: int | None) -> tuple[pd.Da
     rows = rows[_further_headers(titles, rows) :]
     if not rows:
         raise InputError(f"There are no rows under the header in row {number}.")
+    if grid.delimiter:
+        _cut_long_rows(rows, number, titles)
     lengths = pd.Series([len(cells) for _, cells in rows], [row for row, _ in rows])
     width = lengths.max()
     padded = [c if len(c) == width else c + [None] * (width - len(c)) for _, c in rows]
@@ -68,6 +71,23 @@ def body_of(grid: Grid, names: Sequence[str], header: int | None) -> tuple[pd.Da
     return body, {i: named.get(i, f"column {i + 1}") for i in kept}
 
 
+def _cut_long_rows(rows: Rows, header: int, titles: list) -> None:
+    """Every row is padded to the longest, so none may run far past the header."""
+    limit = len(titles) + _SPARE_COLUMNS
+    for row, cells in rows:
+        if len(cells) > limit:
+            if (column := _extent(cells)) > limit:
+                raise _unnamed_value(row, column, header, _extent(titles))
+            del cells[limit:]
+
+
+def _unnamed_value(row: int, column: int, header: int, width: int) -> InputError:
+    return InputError(
+        f"Row {row} has a value in column {column}, but the header in row {header} names only "
+        f"{counted(width, 'column')}. Quote any cell that holds the delimiter, or name the column."
+    )
+
+
 def _fitted_titles(
     grid: Grid, number: int, titles: list, body: pd.DataFrame, lengths: pd.Series
 ) -> list:
@@ -83,11 +103,7 @@ def _fitted_titles(
         return ["", *titles]
     if beyond:
         row, column = min(beyond)
-        raise InputError(
-            f"Row {row} has a value in column {column}, but the header in row {number} names only "
-            f"{counted(width, 'column')}. Quote any cell that holds the delimiter, or name the "
-            "column."
-        )
+        raise _unnamed_value(row, column, number, width)
     if len(short := body.index[lengths < width]):
         warn(f"Cells that are absent at the end of rows {first_few(short)} were read as missing.")
     return titles

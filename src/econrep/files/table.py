@@ -25,12 +25,26 @@ _SIGNATURES = {
     b"<stata_dta>": "dta",
     b"\xd0\xcf\x11\xe0": "ole",
     b"RDX3\n": "rdata",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"ARROW1": "feather",
+    b"FEA1": "feather",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"HEADER RECORD*******LIB": "xpt",
 }
-_TYPED = {
-    "dta": ("a Stata file", typed.stata),
-    "rds": ("an R file", typed.rds),
-    "parquet": ("a Parquet file", typed.parquet),
+_SAVE_AS = "Save it as CSV or Stata (.dta)."
+_R_WORKSPACE = "This is an R workspace. Save one table with saveRDS(data, 'data.rds')."
+_NOT_READ = {
+    "ole": "This is an old or encrypted Excel workbook. Save it as .xlsx or CSV.",
+    "rdata": _R_WORKSPACE,
+    "rda": _R_WORKSPACE,
+    "sav": f"This is an SPSS file. {_SAVE_AS}",
+    "por": f"This is an SPSS portable file. {_SAVE_AS}",
+    "sas7bdat": f"This is a SAS file. {_SAVE_AS}",
+    "xpt": f"This is a SAS transport file. {_SAVE_AS}",
+    "feather": "This is a Feather (Arrow) file. Save it as Parquet or CSV.",
 }
+_TYPED = {"dta": "a Stata file", "rds": "an R file", "parquet": "a Parquet file"}
 
 Names = str | Iterable[str]
 
@@ -112,13 +126,17 @@ def read_table(
     request = Request(_listed(numeric), _listed(text), _listed(missing), decimal)
     choose = partial(_chosen, names=request.names, others=others)
     file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{file.name}: {_describe_folder(file)}")
     content = file.read_bytes()
     try:
         kind = _format_of(content, file.suffix)
         if kind in _TYPED:
-            what, read = _TYPED[kind]
-            with _reading(what):
-                found = read(content, choose)
+            with _reading(_TYPED[kind]):
+                if kind == "dta":
+                    found = typed.stata(content, choose, encoding)
+                else:
+                    found = (typed.rds if kind == "rds" else typed.parquet)(content, choose)
             return typed.frame_of(found, request)
         if kind == "xlsx":
             with _reading("an Excel workbook"):
@@ -139,14 +157,21 @@ def _listed(names: Names) -> list[str]:
     return [str(name) for name in (names if is_list_like(names) else [names])]
 
 
+def _describe_folder(folder: Path) -> str:
+    if folder.suffix == ".parquet" or any(folder.rglob("*.parquet")):
+        return (
+            "This is a folder of Parquet files, as Spark writes. Read it with pandas.read_parquet, "
+            "or save it as one file."
+        )
+    return "This is a folder. Name one file in it."
+
+
 def _format_of(content: bytes, suffix: str) -> str:
     """Trust the first bytes over the suffix: many an ``.xls`` is text, and the odd ``.csv`` not."""
     marked = (kind for start, kind in _SIGNATURES.items() if content.startswith(start))
     kind = next(marked, suffix.lower().lstrip("."))
-    if kind == "ole":
-        raise InputError("This is an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
-    if kind in ("rdata", "rda"):
-        raise InputError("This is an R workspace. Save one table with saveRDS(data, 'data.rds').")
+    if kind in _NOT_READ:
+        raise InputError(_NOT_READ[kind])
     if kind != "rds" and content.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
         raise InputError("This file is compressed. Unpack it first.")
     return kind

@@ -1,6 +1,7 @@
 """The files of Stata, R and Arrow, whose columns have types and may have value labels."""
 
 import io
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -30,16 +31,35 @@ def parquet(content: bytes, choose: Choose) -> Found:
     return [(name, frame.iloc[:, i], {}) for i, name in chosen.items()]
 
 
-def stata(content: bytes, choose: Choose) -> Found:
+def stata(content: bytes, choose: Choose, encoding: str | None) -> Found:
+    # Before format 118 a file does not name its code page, and pandas takes it for Latin-1.
+    is_unicode = bool(re.match(rb"<stata_dta><header><release>(?!117)", content))
+
+    def recoded(text: str) -> str:
+        return text if is_unicode or text.isascii() else _in_code_page(text, encoding)
+
     with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         titles = list(reader.variable_labels())
         sets = list(reader._lbllist)  # pandas has no public word of which labels are whose
-        chosen = choose(dict(enumerate(titles)))
+        chosen = choose(dict(enumerate(map(recoded, titles))))
         frame = reader.read(columns=[titles[i] for i in chosen], convert_categoricals=False)
-        labels = reader.value_labels()
+        labels = {
+            name: {code: recoded(label) for code, label in pairs.items()}
+            for name, pairs in reader.value_labels().items()
+        }
     texts = frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]
-    frame[texts] = frame[texts].mask(frame[texts] == "")  # Stata's missing text
+    frame[texts] = frame[texts].map(recoded).mask(frame[texts] == "")  # Stata's missing text
     return [(name, frame[titles[i]], labels.get(sets[i], {})) for i, name in chosen.items()]
+
+
+def _in_code_page(text: str, encoding: str | None) -> str:
+    """Undo a reading as Latin-1. Unless told otherwise, try UTF-8 and then Windows-1252."""
+    for codec in [encoding] if encoding else ["utf-8", "cp1252"]:
+        with suppress(UnicodeError):
+            return text.encode("latin-1").decode(codec)
+    if encoding:
+        raise InputError(f"{text!r} is not valid {encoding}. Give the right one as encoding='...'.")
+    return text
 
 
 def rds(content: bytes, choose: Choose) -> Found:

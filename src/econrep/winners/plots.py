@@ -101,9 +101,8 @@ def _usual_limits(result: WinnerResult | SelectedResult, positions: np.ndarray) 
     """The conventional limits of these arms, in the form that the result uses."""
     contest = result._lineup.contest
     if contest.counts is not None and len(positions):
-        return binomial_limits(contest, positions, len(contest.merit), (result.alpha, 0.0))[
-            :, 0, 1:
-        ].T
+        unopposed = binomial_limits(contest, positions, len(contest.merit), (result.alpha, 0.0))
+        return unopposed[:, 0, 1:].T
     df = np.inf if contest.df is None else contest.df[positions]
     margins = -stdtrit(df, result.alpha / 2) * contest.std_errors[positions]
     return contest.estimates[positions] + np.array([-margins, margins])

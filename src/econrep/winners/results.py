@@ -88,6 +88,9 @@ class _ChosenArms(TabulableAnswer, Result):
             "Distribution": _FORMS[self.distribution],
         } | facts
         facts = {name: fact for name, fact in facts.items() if fact is not None}
+        # The choice of interval answers a near tie, and no other doubt.
+        if open_doubts := [d.name for d in self.doubts if d.name not in (None, "near-tie")]:
+            answer += f" But first read the warning {first_few(open_doubts)} below."
         if table.empty:
             return Summary(title, facts, None, self.notes, answer)
         methods = table.index.get_level_values("method")

@@ -101,7 +101,7 @@ WORLDS = [
 def real_outcomes() -> dict[str, np.ndarray]:
     """Each real outcome's values, from which rows are resampled."""
     counts = pd.read_csv(DATA / "raw" / "real_outcomes.csv").groupby("outcome")
-    found = {str(name): np.repeat(rows["value"], rows["count"]).to_numpy() for name, rows in counts}
+    found = {str(name): rows["value"].repeat(rows["count"]).to_numpy() for name, rows in counts}
     return found | {"callbacks": datasets.resume_names()["call"].to_numpy(float)}
 
 
@@ -109,7 +109,8 @@ def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Sample:
     """The truth is each arm's mean, or its effect against the control, which is the last arm."""
     rows, arms = settings["rows"], settings["arms"]
     if isinstance(rows, list):  # the least and the most, with small arms the commonest
-        sizes = np.exp(rng.uniform(*np.log(rows), arms)).round().astype(int)
+        least, most = np.log(rows)
+        sizes = np.exp(rng.uniform(least, most, arms)).round().astype(int)
     else:
         sizes = np.full(arms, rows)
     if settings["control_rows"]:

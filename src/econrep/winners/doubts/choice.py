@@ -82,27 +82,37 @@ def _review_normality(lineup: Lineup, chosen: Selection) -> None:
         return
     if lineup.samples is None:
         _review_table(lineup, chosen)
-    elif not _review_size(lineup, lineup.samples, chosen):
-        _review_skewness(lineup, lineup.samples, chosen)
+        return
+    # The arms on which the answer rests.
+    decisive = lineup.samples.iloc[chosen.position]
+    if lineup.control_sample is not None:
+        decisive = pd.concat([decisive, lineup.control_sample.to_frame().T])
+    is_pooled = "variance_ratio" in decisive and decisive["variance_ratio"].notna().all()
+    # Skewness matters only once the variances are right.
+    if is_pooled and _review_pooling(decisive):
+        return
+    if not is_pooled and _review_size(lineup, int(decisive["units"].min()), chosen):
+        return
+    _review_skewness(lineup, lineup.samples, chosen)
 
 
-def _review_size(lineup: Lineup, samples: pd.DataFrame, chosen: Selection) -> bool:
-    """Whether the variances on which the answer rests are wrong, which is then warned of."""
-    own, control = samples.iloc[chosen.position], lineup.control_sample
-    if control is not None:
-        own = pd.concat([own, control.to_frame().T])
-    if "variance_ratio" in own and own["variance_ratio"].notna().all():
-        ratio, units = own.loc[own["variance_ratio"].idxmax(), ["variance_ratio", "units"]]
-        if ratio < _UNDERSTATED_VARIANCE or chdtrc(units, units * ratio) > _SIGNIFICANCE:
-            return False
-        doubt(
-            "pooled-errors",
-            f"An arm on which the answer rests has {ratio:.1f} times the fit's pooled variance, so "
-            "the interval is too short. Refit with cov_type='HC1'.",
-        )
-        return True
-    fewest = int(own["units"].min())
-    # After a close contest the interval is long, which makes up for a less noisy variance.
+def _review_pooling(decisive: pd.DataFrame) -> bool:
+    """Doubt a fit's one variance if an arm is clearly noisier, and return whether it was."""
+    noisiest = decisive.iloc[decisive["variance_ratio"].argmax()]
+    ratio, units = noisiest["variance_ratio"], noisiest["units"]
+    if ratio < _UNDERSTATED_VARIANCE or chdtrc(units, units * ratio) > _SIGNIFICANCE:
+        return False
+    doubt(
+        "pooled-errors",
+        f"An arm on which the answer rests has {ratio:.1f} times the fit's pooled variance, so "
+        "the interval is too short. Refit with cov_type='HC1'.",
+    )
+    return True
+
+
+def _review_size(lineup: Lineup, fewest: int, chosen: Selection) -> bool:
+    """Doubt the normal form if a variance rests on too few units, and return whether it does."""
+    # After a close contest the interval is long, which makes up for some noise in the variance.
     enough = _FEW_UNITS if chosen.room.max() > 0.5 else VERY_FEW_UNITS
     if lineup.contest.df is not None or fewest >= enough:
         return False

@@ -84,6 +84,8 @@ def _subtotals(counts: np.ndarray, arms: list[np.ndarray]) -> list[int]:
     found: set[int] = set()
     for arm in arms:
         own = counts[arm]
+        if own.sum(axis=1).max() < _LEAST_SUBTOTAL:
+            continue
         found.update(arm[(2 * own == own.sum(axis=0)).all(axis=1)])
         for order in (arm, arm[::-1]):
             sums = np.vstack([[0, 0], counts[order].cumsum(axis=0)])

@@ -158,7 +158,7 @@ def _with_samples(
             }
 
     control = None
-    if members is not None and len(members) == len(design):
+    if members is not None and len(members) == len(design) and set(lineup.labels) <= set(members):
         rows = [members == label for label in lineup.labels]
         if lineup.reference is not None:
             control = pd.Series(sample(members == lineup.reference))

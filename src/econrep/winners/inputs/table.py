@@ -55,10 +55,8 @@ def read_league_table(
         )
         return LeagueTable(estimates, std_errors, None, None, rows.n_dropped, note)
     control = reference_position(rows.labels, reference)
-    rivals, variances = (
-        np.arange(len(estimates)) != control,
-        variances_from(std_errors, rows.labels),
-    )
+    rivals = np.arange(len(estimates)) != control
+    variances = variances_from(std_errors, rows.labels)
     effects = estimates[rivals] - estimates.iloc[control]
     cov = np.diag(variances[rivals]) + variances[control]
     name = rows.labels.to_list()[control]

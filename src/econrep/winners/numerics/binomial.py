@@ -47,9 +47,8 @@ def binomial_bounds(
     # Projection is Clopper and Pearson's interval.
     lower = np.where(events > 0, betaincinv(events, trials - events + 1, wide), 0.0)
     upper = np.where(events < trials, 1 - betaincinv(trials - events, events + 1, wide), 1.0)
-    return np.insert(
-        rates, 1, np.column_stack([np.full(len(events), np.nan), lower, upper]), axis=1
-    )
+    projection = np.column_stack([np.full(len(events), np.nan), lower, upper])
+    return np.insert(rates, 1, projection, axis=1)
 
 
 def minus_control(limits: np.ndarray, counts: np.ndarray, arms: int, alpha: float) -> np.ndarray:
