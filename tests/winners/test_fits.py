@@ -82,7 +82,7 @@ def test_few_clusters_few_rows_and_skewed_residuals_warn(data):
             infer_winner(fit, terms=terms)
     infer_winner(model.fit(cov_type="cluster", cov_kwds={"groups": data.index % 40}), terms="arm")
     with pytest.warns(EconrepWarning, match="only 4 rows"):
-        infer_winner(smf.ols("y ~ arm + x", data[::30]).fit(), terms="arm")
+        infer_winner(smf.ols("y ~ arm + x", data[::30]).fit(cov_type="HC1"), terms="arm")
     rare = data.assign(y=np.exp(1.5 * data["x"]) + 20 * (data["arm"] != "visit"))
     with pytest.warns(EconrepWarning, match="upper limit.*skewed-outcome"):
         infer_winner(smf.ols("y ~ 0 + arm", rare).fit(cov_type="HC1"), terms="arm", smallest=True)

@@ -151,7 +151,8 @@ def _from_estimates(
     # infer_winner was not shown the file, so add what only that says.
     facts: dict[str, Any] = {"reference": table.reference, "n_dropped": table.n_dropped}
     lineup = replace(result._lineup, notes=(table.note,), **facts)
-    return replace(result, notes=(table.note,), _lineup=lineup, **facts)
+    others = [note for note in result.notes if note not in result._lineup.notes]
+    return replace(result, notes=(*others, table.note), _lineup=lineup, **facts)
 
 
 def _numeric_columns(arguments: argparse.Namespace) -> list[str]:

@@ -49,8 +49,7 @@ def analyse_rank(lineup: Lineup, rank: int, levels: Levels, unbiased: bool) -> W
         unbiased=unbiased,
         rank=rank,
         df=np.inf if contest.df is None else float(contest.df[arm]),
-        notes=tuple(notes),
-        **shared_fields(lineup, levels, chosen.position, limits, reported),
+        **shared_fields(lineup, levels, chosen.position, limits, reported, notes),
     )
 
 
@@ -62,12 +61,12 @@ def analyse_top(lineup: Lineup, top: int, levels: Levels, unbiased: bool) -> Sel
         "Only the projection intervals hold all at once. The hybrid ones hold on average over the "
         "selected arms, and the first or the last of them may be covered less often."
     )
+    notes = (note, *_notes(lineup, chosen))
     return SelectedResult(
         selected=lineup.labels[chosen.position],
         rule=f"the {'largest' if lineup.contest.sign > 0 else 'smallest'} {top:,}",
-        notes=(note, *_notes(lineup, chosen)),
         _table=_table(lineup.labels[chosen.position], limits, METHODS),
-        **shared_fields(lineup, levels, chosen.position, limits, reported),
+        **shared_fields(lineup, levels, chosen.position, limits, reported, notes),
     )
 
 
@@ -80,14 +79,14 @@ def analyse_threshold(lineup: Lineup, threshold: np.ndarray, levels: Levels) -> 
     lineup, threshold = lineup.keeping(kept), threshold[kept]
     chosen, limits = correct_passes(lineup.contest, threshold, levels[0])
     review_passes(lineup, chosen)
+    reported = ["conditional"] * len(limits)
     bar = f"{threshold[0]:g}" if np.ptp(threshold) == 0 else "their thresholds"
     note = "Hybrid and projection intervals do not cover the arms that pass a threshold."
     return SelectedResult(
         selected=lineup.labels[chosen.position],
         rule=f"all {'above' if sign > 0 else 'below'} {bar}",
-        notes=(note, *lineup.notes),
         _table=_table(lineup.labels[chosen.position], limits, ["conditional"]),
-        **shared_fields(lineup, levels, chosen.position, limits, ["conditional"] * len(limits)),
+        **shared_fields(lineup, levels, chosen.position, limits, reported, (note, *lineup.notes)),
     )
 
 

@@ -44,28 +44,17 @@ class _ChosenArms(TabulableAnswer, Result):
     nobs: int | None
     n_dropped: int
     _lineup: Lineup
-    # For each chosen arm: where it is in `arms`, its methods × `COLUMNS`, and the method to report.
+    # For each chosen arm: where it is in `arms`; its methods × `COLUMNS`, in full and as a summary
+    # shows them; and the method to report.
     _positions: np.ndarray
     _limits: np.ndarray
+    _shown: np.ndarray
     _reported: Sequence[str]
-
-    def _shown_limits(self) -> np.ndarray:
-        """`_limits`, with NaN in place of each corrected estimate that is no forecast."""
-        limits, contest = self._limits.copy(), self._lineup.contest
-        lower, upper = limits[:, 1:2, 1], limits[:, 1:2, 2]
-        corrected = limits[:, 2:, 0]
-        is_forecast = (lower <= corrected) & (corrected <= upper)
-        worst = (contest.sign * contest.estimates).min()
-        # The worst arm is a floor only if it lost, and lost on these estimates.
-        if len(self.arms) > len(limits) and "selection" not in self.arms:
-            is_forecast &= contest.sign * corrected >= worst
-        corrected[~is_forecast] = np.nan
-        return limits
 
     def _report(self) -> pd.DataFrame:
         """The row to report for each chosen arm."""
         methods = [METHODS.index(method) for method in self._reported]
-        rows = self._shown_limits()[np.arange(len(methods)), methods]
+        rows = self._shown[np.arange(len(methods)), methods]
         table = pd.DataFrame(rows, self.arms.index[self._positions], COLUMNS)
         return table.assign(method=list(self._reported))
 
@@ -95,8 +84,7 @@ class _ChosenArms(TabulableAnswer, Result):
             return Summary(title, facts, None, self.notes, answer)
         methods = table.index.get_level_values("method")
         shown = [METHODS.index(method) for method in methods.unique()]
-        estimates = self._shown_limits()[:, shown, 0].ravel()
-        has_blanks = (np.isnan(estimates) & table["estimate"].notna()).any()
+        estimates = self._shown[:, shown, 0].ravel()
         is_reported = methods == np.repeat(self._reported, len(shown))
         promises = [
             PROMISES[method] + (": report this" if reported else "")
@@ -104,8 +92,7 @@ class _ChosenArms(TabulableAnswer, Result):
         ]
         std_error = self.arms["std_error"].iloc[self._positions].min()
         table = at_precision(table.assign(estimate=estimates, promise=promises), std_error)
-        notes = (*self.notes, _BLANKS) if has_blanks else self.notes
-        return Summary(title, facts, table, notes, answer)
+        return Summary(title, facts, table, self.notes, answer)
 
     @property
     def _level(self) -> str:
@@ -118,8 +105,12 @@ def shared_fields(
     positions: np.ndarray,
     limits: np.ndarray,
     reported: Sequence[str],
+    notes: Sequence[str],
 ) -> dict[str, Any]:
+    shown = _without_wild_estimates(lineup, limits)
+    has_blanks = not np.array_equal(shown, limits, equal_nan=True)
     return {
+        "notes": (*notes, _BLANKS) if has_blanks else tuple(notes),
         "arms": lineup.arms,
         "alpha": levels[0],
         "beta": levels[1],
@@ -130,8 +121,21 @@ def shared_fields(
         "_lineup": lineup,
         "_positions": positions,
         "_limits": limits,
+        "_shown": shown,
         "_reported": reported,
     }
+
+
+def _without_wild_estimates(lineup: Lineup, limits: np.ndarray) -> np.ndarray:
+    """Put NaN in place of each corrected estimate that is no forecast."""
+    shown, contest = limits.copy(), lineup.contest
+    corrected, lower, upper = shown[:, 2:, 0], limits[:, 1:2, 1], limits[:, 1:2, 2]
+    is_forecast = (lower <= corrected) & (corrected <= upper)
+    # The worst arm is a floor only if it lost, and lost on these estimates.
+    if len(lineup.labels) > len(limits) and "selection" not in lineup.details:
+        is_forecast &= contest.sign * corrected >= (contest.sign * contest.estimates).min()
+    corrected[~is_forecast] = np.nan
+    return shown
 
 
 @dataclass(frozen=True, repr=False, eq=False)
