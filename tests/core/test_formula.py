@@ -1,3 +1,6 @@
+import copy
+import math
+import pickle
 import re
 from pathlib import Path
 
@@ -132,3 +135,36 @@ def test_only_the_adapter_imports_formulaic():
     sources = Path(econrep.__file__).parent.rglob("*.py")
     users = [p.name for p in sources if re.search(rb"(from|import) formulaic", p.read_bytes())]
     assert users == ["formula.py"]
+
+
+def test_a_design_pickles_with_a_module_or_a_named_function(data):
+    design = build_design("y ~ I(x * math.pi) + half(z)", data)
+    saved = pickle.loads(pickle.dumps(design.right))
+    assert_allclose(new_columns(saved, data)[:, 1:].T, [data["x"] * math.pi, data["z"] / 2])
+
+
+@pytest.mark.parametrize("term", ["double(x)", "I(x * tools['factor'])", "C(double(x) > 3)"])
+def test_what_cannot_be_pickled_is_missed_only_on_new_data(data, term):
+    double, tools = (lambda v: 2 * v), {"factor": 2, "module": math}  # noqa: F841
+    design = build_design(f"y ~ {term}", data)
+    saved = pickle.loads(pickle.dumps(design.right))
+    assert saved.terms == design.terms
+    with pytest.raises(InputError, match=r"'(double|tools)', which could not be saved"):
+        new_columns(saved, data)
+    assert_allclose(new_columns(copy.deepcopy(design.right), data), design.x)
+
+
+def test_a_function_that_the_loading_program_lacks_is_missed_only_on_new_data(data, monkeypatch):
+    saved = pickle.dumps(build_design("y ~ half(x)", data).right)
+    monkeypatch.delitem(globals(), "half")
+    with pytest.raises(InputError, match="'half', which could not be saved"):
+        new_columns(pickle.loads(saved), data)
+
+
+@pytest.mark.parametrize(
+    ("effects", "advice"),
+    [("group", "C(group)"), ("group + z", "C(group) + C(z)"), ("C(group)", "C(group)")],
+)
+def test_the_bar_is_refused_with_the_terms_to_write(data, effects, advice):
+    with pytest.raises(InputError, match=re.escape(f"add {advice} to the regressors")):
+        build_design(f"y ~ x | {effects}", data)

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import keyword
+import pickle
 import re
 import unicodedata
 from collections import ChainMap
@@ -10,6 +11,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,43 @@ _BY_ROW_ORDER = {
 }
 
 
+class Scope(dict[str, Any]):
+    """What a formula took from the caller's program. It can always be pickled.
+
+    A module is saved by its name. What cannot be saved, such as a lambda, is left out, and is
+    missed only when the formula is evaluated again.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _loaded_scope, ({name: _saved(value) for name, value in self.items()},)
+
+    def __deepcopy__(self, memo: Any) -> "Scope":
+        return Scope(self)
+
+
+class _NotSaved:
+    """Stands in a loaded `Scope` for a value that was left out."""
+
+
+def _saved(value: Any) -> str | bytes:
+    if isinstance(value, ModuleType):
+        return value.__name__
+    try:
+        return pickle.dumps(value)
+    except Exception:  # an object's own code decides what it raises
+        return pickle.dumps(_NotSaved)
+
+
+def _loaded_scope(saved: Mapping[str, str | bytes]) -> Scope:
+    scope = Scope()
+    for name, value in saved.items():
+        try:
+            scope[name] = import_module(value) if isinstance(value, str) else pickle.loads(value)
+        except (AttributeError, ImportError):  # this program does not define it
+            scope[name] = _NotSaved
+    return scope
+
+
 @dataclass(frozen=True)
 class Side:
     """One side of a formula as it was fitted. It builds the same columns for new rows.
@@ -43,7 +83,7 @@ class Side:
     factors: list[str]
     sources: list[set[str]]
     categories: dict[str, list[Any]]
-    scope: dict[str, Any]
+    scope: Scope
     _spec: Any
 
     @property
@@ -52,6 +92,11 @@ class Side:
 
     def evaluate(self, table: Table, labels: pd.Index) -> np.ndarray:
         """NaN in the rows where a term is undefined, as 0/0 is."""
+        if lost := [_as_written(name) for name, value in self.scope.items() if value is _NotSaved]:
+            raise InputError(
+                f"The formula uses {first_few(lost)}, which could not be saved with the fit. "
+                "Compute such terms as columns, or define them in a module, and fit again."
+            )
         rows = pd.RangeIndex(len(labels))
         with _failures_named(_as_written):
             matrix = _matrices(self._spec, table, rows, _context(labels, self.scope))
@@ -65,7 +110,7 @@ class Formula:
         if not isinstance(text, str):
             raise InputError(f"formula must be text such as 'y ~ x'; got {type(text).__name__}.")
         self.text, self.frame, self.functions = text, frame, functions or {}
-        self.scope: dict[str, Any] = {}
+        self.scope = Scope()
         self._stand_ins: dict[str, str] = {}
         self._columns_of: dict[str, set[str]] = {}
         self._parsed = _parse(text, frame.columns)
@@ -211,6 +256,13 @@ def _sides(text: str, dot: tuple[str, ...]) -> tuple[Any, Any]:
             "Put column names with spaces or symbols in backticks: `house price`."
         ) from None
     sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if isinstance(sides[0], SimpleFormula) and isinstance(sides[1], tuple):
+        names = [_as_written(factor.expr) for factor in _factors(sides[1][-1])]
+        effects = [name if name.startswith("C(") else f"C({name})" for name in names if name != "1"]
+        raise InputError(
+            f"This method does not read the bar in {text!r}. For fixed effects, add "
+            f"{' + '.join(effects) or 'C(unit)'} to the regressors."
+        )
     if not all(isinstance(side, SimpleFormula) for side in sides):
         raise InputError(f"The formula {text!r} must have the form 'outcome ~ regressors'.")
     return sides
