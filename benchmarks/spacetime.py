@@ -43,7 +43,7 @@ def in_a_world(size: int, unit: str, missing: str, **settings: object) -> Callab
     """The default fit to a world of the stress test, with `size` sites or periods."""
     panel = draw({unit: size, **settings}, np.random.default_rng(0))
     options = {"missing": missing, "progress": False}
-    return partial(spacetime_lasso, panel.formula, panel.data, "site", "t", **options)
+    return partial(spacetime_lasso, panel.given["formula"], panel.data, "site", "t", **options)
 
 
 RACES = [

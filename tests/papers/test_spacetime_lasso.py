@@ -3,15 +3,12 @@ import pandas as pd
 import pytest
 
 from econrep import EconrepWarning
-from econrep.core.errors import listening
 from econrep.locations import ROOT
 from econrep.papers.spacetime_lasso import PAPER, bavaria, design, released, stress, studies, tables
 from econrep.papers.spacetime_lasso.scores import MATCHED, TUNED, simulation_table
 from econrep.papers.spacetime_lasso.slsqp import slsqp
-from econrep.papers.spacetime_lasso.worlds import draw as draw_panel
 from econrep.replication.store import Store
 from econrep.spacetime import Penalty, fit_moments, spacetime_lasso
-from econrep.spacetime.tuning import cross_validate
 from econrep.stored import stress_table
 
 
@@ -63,13 +60,6 @@ def test_adaptive_lasso_recovers_the_links():
     assert row["true links found (%)"] >= 99 and row["false links found (%)"] <= 1
 
 
-@pytest.mark.parametrize(("n", "periods"), [(9, 50), (9, 1000), (25, 50), (25, 200)])
-def test_skipping_hopeless_penalties_leaves_the_validated_one(n, periods):
-    draw = design.authors_draw(n, periods, 99)
-    whole = cross_validate(draw, draw.moments(), studies.STABLE)
-    assert studies.validated_penalty(draw, draw.moments()) == whole.penalty
-
-
 def test_summaries_follow_the_authors_recipe():
     rows = Store().load(studies.MONTE_CARLO).query("n == 9 and T == 50 and parameter == 'beta'")
     errors = rows.pivot(index="replication", columns="i", values="estimate") - [*design.BETA]
@@ -85,7 +75,7 @@ def test_bavarian_moments_give_the_printed_errors_and_an_explosive_optimum():
     autocovariances, mean = bavaria.moments()
     with pytest.warns(EconrepWarning):
         fit = fit_moments(autocovariances, bavaria.HOURS, mean, Penalty(), "paper", starts=1)
-    assert "explosive" in fit.notes[0] and "variances='site'" in " ".join(fit.notes)
+    assert "explosive" in fit.notes[0] and len(fit.doubts) == 1
     assert -fit.log_likelihood / bavaria.HOURS < released.pm10_fit()["nll_per_hour"]
 
 
@@ -109,29 +99,26 @@ def test_corrupt_estimates_are_neither_close_nor_explained(factor):
     assert "explained" not in set(card["status"])
 
 
-@pytest.mark.parametrize(("seed", "world"), list(enumerate(stress.WORLDS)))
-@pytest.mark.parametrize("method", stress.STRESS.methods, ids=lambda method: method.name)
-def test_the_stress_test_answers_and_warns_as_the_public_call_does(seed, world, method):
-    panel = draw_panel(world.settings, np.random.default_rng(seed))
-    options = {"penalty": "cv", "starts": 1} if method.rival else {}
-    if "gaps" in world.settings:
-        options["missing"] = "interpolate" if method.rival else "em"
-    with listening(silent=True) as heard:
-        answer = method.answer(panel)
-    with listening(silent=True) as public:
-        fit = spacetime_lasso(panel.formula, panel.data, "site", "t", progress=False, **options)
-        intervals = fit.conf_int()
-    assert len(heard) == len(public) and answer["links"] == fit.n_links
-    if panel.has_slope:
-        lower, upper = intervals.loc["x"]
-        assert answer["missed"] == (not lower <= 1 <= upper)
-        assert answer["slope"] == pytest.approx(fit.params["x"])
-        assert answer["length"] == pytest.approx(upper - lower)
+def test_one_wild_replication_improves_no_row():
+    class Wild(Store):
+        def load(self, study):
+            rows = super().load(study)
+            if study.name != "monte_carlo":
+                return rows
+            return rows.assign(estimate=rows["estimate"] + 1000 * (rows["replication"] == 0))
+
+    card = PAPER.scorecard(Wild())
+    assert set(card.loc[card["table"].str.contains("simulation"), "status"]) == {"differs"}
 
 
-def test_the_stress_test_meets_its_targets():
-    ours = stress_table("spacetime_lasso").xs("adaptive Lasso", level="method")
-    cured = ours.loc[["unequal variances", "common shock", "both, and x shares it", "20% gaps"]]
-    assert cured["found"].min() >= 0.88 and cured["false"].max() <= 0.05
-    assert cured["coverage"].min() >= 0.9
-    assert ours.loc["no x or link, common shock", "links"] < 1.5
+def test_the_default_finds_the_network_and_seldom_warns_where_its_model_holds():
+    table = stress_table("spacetime_lasso").query("assumed and not rival")
+    links, slopes = (table.xs(name, level="method") for name in (stress.NETWORK, stress.SLOPE))
+    assert links["found"].min() >= 0.75 and links["false"].max() <= 0.05
+    assert (links["warned"] + slopes["warned"]).max() <= 0.1
+
+
+def test_a_network_that_nothing_identifies_is_never_reported_in_silence():
+    table = stress_table("spacetime_lasso").xs(stress.NETWORK, level="method")
+    warned = table.loc[table.index.str.contains("no regressor|idle"), "warned"]
+    assert len(warned) == 3 and warned.min() >= 0.98

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from econrep.papers.spacetime_lasso.worlds import draw
 from econrep.spacetime import Penalty, simulate_panel
-from econrep.spacetime.covariance import Errors
-from econrep.spacetime.kernel import fit_errors
+from econrep.spacetime.numerics.covariance import ErrorModel, fitted_errors
+from econrep.spacetime.numerics.site_terms import SiteTerms
 
 pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
 N, PERIODS = 4, 2400
@@ -20,7 +22,7 @@ def wide(data, column):
 
 
 def world(seed=0, **settings):
-    return draw(settings, np.random.default_rng(seed))
+    return draw({"sites": 16} | settings, np.random.default_rng(seed))
 
 
 def ring(variances):
@@ -102,29 +104,88 @@ def test_cross_validation_and_a_penalty_on_beta_work_with_other_errors(fit_to, o
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("factor", [False, True])
 def test_rescaling_one_site_changes_no_link(fit_to, seed, factor):
-    panel = world(seed, sites=8, no_x=True, unequal=True, factor=factor)
+    panel = world(seed, sites=8, no_x=True, slope=0, unequal=True, factor=factor)
     units = np.where(np.arange(8) == seed, [1e-3, 0.5, 40][seed], 1)
     scaled = panel.data.assign(y=panel.data["y"] * units[panel.data["site"]])
-    one, other = (fit_to(data, panel.formula) for data in (panel.data, scaled))
+    one, other = (fit_to(data, panel.given["formula"]) for data in (panel.data, scaled))
     assert one.n_links > 3 and one.factors == other.factors
     np.testing.assert_array_equal(one.weights > 0, other.weights > 0)
     np.testing.assert_allclose(other.weights / units[:, None] * units, one.weights, atol=1e-4)
 
 
-@pytest.mark.parametrize(("n", "factors"), [(5, 1), (16, 3), (40, 3), (6, 6), (12, 12)])
+@pytest.mark.parametrize(("n", "factors"), [(5, 1), (16, 3), (6, 6)])
 def test_a_step_of_factor_analysis_takes_the_leading_eigenvectors(n, factors):
-    """Small problems find them by squaring, and large ones by LAPACK. n factors are a free Ω."""
+    """n factors are a free Ω."""
     covariance, free = np.cov(np.random.default_rng(n).normal(size=(n, 100))), factors == n
-    shares = np.full(0 if free else n, 0.5)
-    errors = Errors(np.empty(n), np.empty((n, factors)), np.empty((n, n)), shares)
-    log_det = fit_errors(covariance, 1, False, errors)[0]
+    errors = fitted_errors(ErrorModel(False, "free" if free else factors), covariance, None)
     spreads = np.sqrt(covariance.diagonal() / 2)
     values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
     values[: n - factors] = 1
     expected = covariance if free else vectors * values @ vectors.T * np.outer(spreads, spreads)
     np.testing.assert_allclose(errors.covariance, expected, atol=1e-11)
     np.testing.assert_allclose(errors.precision, np.linalg.inv(expected), atol=1e-11)
-    assert log_det == pytest.approx(np.linalg.slogdet(expected)[1])
+    assert errors.log_det == pytest.approx(np.linalg.slogdet(expected)[1])
+
+
+def test_without_links_or_lags_the_sandwich_is_hc1(fit_to):
+    """With a slope and a level for each site, each site is a regression of its own."""
+    data = simulate_panel(np.zeros((3, 3)), 0, [1.0], 14)
+    options = {"lags": 0, "penalty": Penalty(weights=1e9), "variances": "site"}
+    fit = fit_to(data, "y ~ 0 + C(site) + C(site):x1", **options)
+    for site, rows in data.groupby("site"):
+        ols = sm.OLS.from_formula("y ~ x1", rows).fit(cov_type="HC1")
+        np.testing.assert_allclose(fit.bse[[f"C(site)[{site}]", f"C(site)[{site}]:x1"]], ols.bse)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(
+    "terms", ["C(site) * t", "C(site) + C(site):t", "C(site, Sum) * (t + wave)"]
+)
+def test_projected_site_terms_equal_the_same_terms_as_regressors(fit_to, terms, gaps, monkeypatch):
+    data = simulate_panel(0.4 * np.eye(4, k=-1), 0.3, [1.0], 205)
+    data = data.assign(y=data.y + data.site * data.t / 100, wave=np.sin(data.t))
+    data["y"] = data["y"].mask(gaps & (data.index % 17 == 5))
+    past, future = data[data.t < 200], data[data.t >= 200]
+    options = {"penalty": Penalty(), "variances": "site", "missing": "em"}
+    projected = fit_to(past, f"y ~ x1 + {terms}", **options)
+    monkeypatch.setattr(SiteTerms, "find", lambda x: SiteTerms.none(4))
+    plain = fit_to(past, f"y ~ x1 + {terms}", **options)
+    assert len(projected._solution.fit.beta) == 1 < len(plain._solution.fit.beta)
+    np.testing.assert_allclose(projected.params, plain.params, atol=1e-3 if gaps else 1e-6)
+    np.testing.assert_allclose(projected.bse, plain.bse, rtol=0.06)
+    bands = (fit.forecast_interval(data=future) for fit in (projected, plain))
+    np.testing.assert_allclose(*bands, atol=0.01)
+
+
+def test_site_trends_survive_absent_rows_and_leave_room_for_a_factor(fit_to):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 64))
+    y = lfilter([1], [1, -0.3], x + rng.normal(size=(200, 1)) + rng.normal(size=x.shape), axis=0)
+    y += np.outer(np.arange(200), rng.normal(0, 0.005, 64))
+    t, site = np.indices(x.shape).reshape(2, -1)
+    data = pd.DataFrame({"t": t, "site": site, "y": y.ravel(), "x": x.ravel()}).drop([700, 900])
+    fit = fit_to(data, "y ~ x + C(site) * t", missing="em")
+    assert fit.factors == 1 and fit.n_links <= 8
+
+
+@pytest.mark.parametrize("settings", [{"no_x": True, "slope": 0}, {"field": 1.0, "periods": 100}])
+def test_renaming_the_sites_changes_no_link(fit_to, settings):
+    panel, names = world(sites=10, **settings), np.random.default_rng(0).permutation(10)
+    renamed = panel.data.assign(site=names[panel.data["site"]])
+    one, other = (fit_to(data, panel.given["formula"], starts=3) for data in (panel.data, renamed))
+    np.testing.assert_allclose(other.weights.loc[names, names], one.weights, atol=1e-5)
+
+
+def test_without_a_regressor_the_default_keeps_the_map(fit_to):
+    rng = np.random.default_rng(0)
+    places = rng.random((12, 2))
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    root = np.linalg.cholesky(np.exp(-(apart**2) / 0.6) + 0.08 * np.eye(12))
+    y = lfilter([1], [1, -0.5], rng.normal(size=(5000, 12)) @ root.T, axis=0)
+    data = pd.DataFrame(y).rename_axis(index="t", columns="site").stack().to_frame("y")
+    fit = fit_to(data, "y ~ C(site)")
+    assert fit.factors == 0
+    assert np.average(apart, weights=fit.weights) < 0.6 * apart.sum() / 132
 
 
 def test_a_loud_sender_is_not_reversed(fit_to):
@@ -145,8 +206,8 @@ def test_a_strong_one_way_link_is_not_capped(fit_to):
 
 
 def test_a_factor_is_chosen_and_its_lagged_mean_is_in_the_dynamics(fit_to):
-    panel = world(factor=True, no_links=True, no_x=True)
-    fit = fit_to(panel.data, panel.formula)
+    panel = world(factor=True, no_links=True, no_x=True, slope=0)
+    fit = fit_to(panel.data, panel.given["formula"])
     assert fit.factors == 1 and fit.n_links <= 2
     path = fit.forecast(40, history=pd.DataFrame(np.full((1, 16), 1e6))).diff().abs().sum(axis=1)
     assert path[25] / path[24] == pytest.approx(fit.spectral_radius, rel=1e-3)
@@ -154,6 +215,6 @@ def test_a_factor_is_chosen_and_its_lagged_mean_is_in_the_dynamics(fit_to):
 
 
 def test_free_errors_survive_shocks_that_fall_with_distance(fit_to):
-    panel = world(field=True, no_links=True)
-    assert fit_to(panel.data, panel.formula, factors=0).n_links > 20
-    assert fit_to(panel.data, panel.formula, factors="free").n_links <= 2
+    panel = world(field=1.0, no_links=True)
+    assert fit_to(panel.data, panel.given["formula"], factors=0).n_links > 20
+    assert fit_to(panel.data, panel.given["formula"], factors="free").n_links <= 2

@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from econrep import EconrepWarning
 from econrep.spacetime import Penalty, simulate_panel
-from econrep.spacetime.conditioning import Equations, condition
+from econrep.spacetime.numerics.conditioning import Equations, condition
 
 
 def dense(first, filters, constant, covariance):
@@ -92,10 +92,11 @@ def test_forecasts_condition_on_the_past_alone(holed, fit_to):
     bands = fit.forecast_interval(data=holed[holed["t"] >= 80])
     np.testing.assert_allclose(bands["forecast"], expected[period >= 80], atol=1e-8)
     widths = 2 * 1.959964 * np.diag(spread)[period >= 80] ** 0.5
-    np.testing.assert_allclose(bands["upper"] - bands["lower"], widths, rtol=1e-6)
+    # The errors in the coefficients add a little.
+    assert ((bands["upper"] - bands["lower"]) / widths).between(1, 1.1).all()
 
 
-@pytest.mark.parametrize("factors", [0, 1])
+@pytest.mark.parametrize("factors", [0, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("whole_rows", [False, True])
 def test_em_keeps_the_slope_that_interpolation_shrinks(fit_to, whole_rows, factors):
     weights = 0.4 * np.eye(5, k=-1)
@@ -113,6 +114,7 @@ def test_without_gaps_em_changes_nothing(panel, fit_to):
     pd.testing.assert_frame_equal(*fits)
 
 
+@pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 def test_a_closed_site_is_named_and_not_continued_flat(fit_to):
     data = simulate_panel(np.zeros((4, 4)), 0.3, [], 1000)
     data = data[(data["site"] != 3) | (data["t"] < 20)]

@@ -146,7 +146,7 @@ def with_site(data, values):
 def test_a_total_that_was_rounded_gets_a_warning(panel, fit_to):
     with listening(silent=True) as heard:
         fit_to(with_site(panel, panel.groupby("t")["y"].sum().round(1)), starts=1, factors=0)
-    assert "'all'" in heard[0] and "almost collinear" in heard[0]
+    assert "'all'" in str(heard[0]) and "almost collinear" in str(heard[0])
 
 
 def test_forecast_refuses_an_incomplete_last_period(panel, fit_to):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from statsmodels.tools.numdiff import approx_hess3
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from econrep import EconrepWarning
 from econrep.spacetime import (
@@ -83,8 +83,10 @@ def test_standard_errors_match_a_numerical_hessian(fit_to, cap):
 
 
 def test_summary_survives_without_standard_errors(panel, fit_to, monkeypatch):
-    monkeypatch.setattr("econrep.spacetime.inference.MAX_PARAMETERS", 3)
-    fit = fit_to(panel)
+    monkeypatch.setattr("econrep.spacetime.numerics.inference.MAX_PARAMETERS", 3)
+    fit = fit_to(panel, "y ~ 1")
+    with pytest.warns(EconrepWarning, match="coefficients as known"):
+        assert len(fit.forecast_interval()) == 5
     assert "No standard errors" in repr(fit)
     with pytest.raises(ValueError, match="limit is 3"):
         fit.tidy()
@@ -199,15 +201,73 @@ def test_residuals_and_covariances_are_labelled_and_consistent(panel, fit_to, op
         assert list(result.summary().notes) == list(result.notes)
 
 
-def test_forecast_intervals_add_up_the_shocks_to_come(panel, fit_to):
-    fit = fit_to(panel, "y ~ 1", factors=0)
+def test_forecast_intervals_add_the_delta_method_to_the_shocks_to_come(panel, fit_to):
+    past, future = panel[panel.t < 60], panel[panel.t.between(60, 63)]
+    fit = fit_to(past, "y ~ x1 + C(site) * t", factors=0)
+    refit, last = fit.refit(), wide(past, "y").iloc[-1].to_numpy()
+
+    def forecasts(values):
+        value, y, path = dict(zip(refit.params.index, values, strict=True)).get, last, []
+        weights = np.array([[value(f"w[{i} <- {j}]", 0) for j in "abcde"] for i in "abcde"])
+        phi, level, trend = (
+            np.array([value(name.format(site), 0) for site in "abcde"])
+            for name in ("phi1[{}]", "C(site)[T.{}]", "C(site)[T.{}]:t")
+        )
+        for t, x in wide(future, "x1").iterrows():
+            own = value("Intercept") + level + (value("t") + trend) * t + value("x1") * x
+            y = np.linalg.solve(np.eye(5) - weights, phi * y + own)
+            path.append(y)
+        return np.ravel(path)
+
+    slopes = approx_fprime(refit.params.to_numpy(), forecasts, centered=True)
     spread = np.linalg.inv(np.eye(5) - fit.weights)
-    powers = [np.linalg.matrix_power(spread * fit.phi[1].to_numpy(), s) @ spread for s in range(3)]
-    variances = np.cumsum([power**2 @ fit.variances for power in powers], axis=0)
-    bands = fit.forecast_interval(3, alpha=0.1)
-    np.testing.assert_allclose(bands["forecast"].unstack(), fit.forecast(3))
-    margins = (bands["upper"] - bands["forecast"]).unstack()
-    np.testing.assert_allclose(margins, 1.6448536 * variances**0.5, rtol=1e-6)
+    powers = [np.linalg.matrix_power(spread * fit.phi[1].to_numpy(), s) @ spread for s in range(4)]
+    shocks = np.cumsum([power**2 @ fit.variances for power in powers], axis=0).ravel()
+    variances = shocks * fit.nobs / fit.df_resid + np.diag(slopes @ refit.cov_params() @ slopes.T)
+    bands = fit.forecast_interval(data=future, alpha=0.1)
+    np.testing.assert_allclose(bands["forecast"], forecasts(refit.params))
+    np.testing.assert_allclose(bands.upper - bands.forecast, 1.6448536 * variances**0.5, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options", [{"factors": 0}, {"factors": 1}, {"penalty": Penalty(5, 5, 50)}]
+)
+def test_effects_are_what_raising_a_regressor_does_to_the_predictions(panel, fit_to, options):
+    panel["y"] += panel.groupby("t")["x1"].transform("mean")
+    fit = fit_to(panel, "y ~ x1 + C(site) * t + x2", **options)
+    effects, before = fit.effects(), fit.predict(panel)
+    assert list(effects.index) == ["x1", "x2"]
+    for term, row in effects.iterrows():
+        raised = (panel.assign(**{term: panel[term] + (panel.site == site)}) for site in "abcde")
+        responses = np.array([(fit.predict(data) - before).mean() for data in raised])
+        assert row["slope"] == fit.params[term]
+        assert row["direct"] == pytest.approx(responses.trace() / 5)
+        assert row["total"] == pytest.approx(responses.sum() / 5)
+        assert row["total"] == pytest.approx(row["direct"] + row["indirect"])
+    assert (effects.loc["x1", "slope_on_mean"] > 0.5) == (options.get("factors") == 1)
+
+
+def test_stability_is_the_fit_to_each_half(panel, fit_to):
+    panel["year"], formula = panel.t // 25, "y ~ x1 + x2 + C(year) + C(site)"
+    panel.loc[(panel.site == "e") & (panel.t > 75), "y"] += 0.3 * wide(panel, "y")["d"].values[76:]
+    fit = fit_to(panel, formula)
+    table = fit.stability()
+    halves = fit_to(panel[panel.t <= 75], formula), fit_to(panel[panel.t >= 75], formula)
+    for column, one in zip(table, [fit, *halves], strict=False):
+        links = one.weights.stack().loc[lambda weights: weights > 0]
+        np.testing.assert_allclose(table.loc[links.index, column], links, atol=1e-6)
+        assert (table[column] > 0).sum() == len(links)
+    assert table.loc[[("e", "d"), ("c", "d")], "found_in"].to_list() == ["second", "both"]
+    assert "stability()" in repr(fit)
+
+
+def test_stability_fills_gaps_and_refuses_what_it_cannot_split(panel, fit_to):
+    holed = fit_to(panel.drop([3, 200, 420]), missing="em").stability()
+    assert holed.loc[("c", "d"), "found_in"] == "both"
+    with pytest.raises(ValueError, match=r"first half of the sample cannot be fitted.*too short"):
+        fit_to(panel[panel.t < 22]).stability()
+    with pytest.raises(ValueError, match="no periods to split"):
+        fit_moments([np.eye(2)], 100).stability()
 
 
 def test_graph_keeps_direction_labels_and_isolated_sites(panel, fit_to):

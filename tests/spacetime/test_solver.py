@@ -6,9 +6,10 @@ from scipy.optimize import minimize
 
 from econrep import EconrepWarning, datasets
 from econrep.spacetime import Penalty, simulate_panel, spacetime_lasso
-from econrep.spacetime.problem import Constraint, Objective
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.solver import solve
+from econrep.spacetime.inputs.options import read_constraint
+from econrep.spacetime.numerics.problem import Objective
+from econrep.spacetime.numerics.sample import Readings
+from econrep.spacetime.numerics.solver import solve
 
 # Many of these fit a wrong model on purpose. test_warnings.py covers what is said of such fits.
 pytestmark = pytest.mark.filterwarnings("ignore::econrep.EconrepWarning")
@@ -93,13 +94,13 @@ def test_random_problems_end_feasible_and_locally_best(seed, monkeypatch):
     y = rng.standard_t(4, (periods, n)) + rng.uniform(0, 2) * rng.normal(size=(periods, 1))
     y = y.cumsum(axis=0) if seed % 3 == 0 else y * rng.lognormal(size=n)
     moments = Readings.unbroken(y, rng.normal(size=(periods, n, k)), lags).moments()
-    constraint = Constraint.named(["stable", "paper"][seed % 2], rng.choice([None, 0.5]))
+    constraint = read_constraint(["stable", "paper"][seed % 2], rng.choice([None, 0.5]))
     problem = Objective(moments, constraint, *rng.choice([0.0, 5.0], 3))
     fit = solve(problem)
     assert fit.converged
     assert (fit.theta >= 0).all() and (fit.theta <= 1).all() and not np.diag(fit.weights).any()
-    assert fit.theta[:, : problem.terms.capped].sum(axis=1).max() <= constraint.cap + 1e-10
-    monkeypatch.setattr("econrep.spacetime.solver.MAX_SWEEPS", 0)
+    assert fit.theta[:, : constraint.capped(moments)].sum(axis=1).max() <= constraint.cap + 1e-10
+    monkeypatch.setattr("econrep.spacetime.numerics.solver.MAX_SWEEPS", 0)
     for _ in range(10):
         nearby = solve(problem, fit.theta + 1e-4 * rng.normal(size=fit.theta.shape))
         assert nearby.objective >= fit.objective - 1e-7
@@ -121,7 +122,7 @@ def test_a_large_level_converges_and_site_effects_absorb_it(panel, fit_to):
 
 
 def test_stopping_early_warns(panel, fit_to, monkeypatch):
-    monkeypatch.setattr("econrep.spacetime.solver.MAX_SWEEPS", 1)
+    monkeypatch.setattr("econrep.spacetime.numerics.solver.MAX_SWEEPS", 1)
     with pytest.warns(EconrepWarning, match="certificate"):
         fit = fit_to(panel, penalty=Penalty())
     assert not fit.converged and fit.certificate > 1e-9
@@ -130,8 +131,8 @@ def test_stopping_early_warns(panel, fit_to, monkeypatch):
 def test_moments_add_over_time_and_do_not_grow_with_it():
     rng = np.random.default_rng(0)
     sample = Readings.unbroken(rng.normal(size=(400, 3)), rng.normal(size=(400, 3, 2)), 2)
-    rest = sample.moments() - sample.moments(sample.times[20:])
-    direct = sample.moments(sample.times[:20])
+    rest = sample.moments() - sample.between(22, 399).moments()
+    direct = sample.between(2, 21).moments()
     for name in ("periods", "yy", "lz", "xz", "xx"):
         np.testing.assert_allclose(getattr(rest, name), getattr(direct, name), atol=1e-9)
 
@@ -141,13 +142,13 @@ def test_starts_agree_when_identified_and_are_reported_when_not(panel, fit_to):
     assert len(fit.start_objectives) == 20 and fit.spread < 1e-6
     air = datasets.german_pm10().query("date < '2006'")
     options = {"penalty": Penalty(), "missing": "drop", "starts": 4}
-    with pytest.warns(EconrepWarning, match="local optima"):
+    with pytest.warns(EconrepWarning, match="unidentified-links"):
         first, again = (
             spacetime_lasso("log(pm10) ~ C(station)", air, "station", "date", **options)
             for _ in "12"
         )
     assert first.spread > 0.1 and "local" in repr(first)
-    assert first.objective == min(start.objective for start in first.from_each_start())
+    assert first.objective == pytest.approx(min(one.objective for one in first.from_each_start()))
     np.testing.assert_array_equal(first.start_objectives, again.start_objectives)
 
 

@@ -1,5 +1,6 @@
 """Formulas whose terms are awkward to rebuild: odd names, period effects and fitted transforms."""
 
+import math  # noqa: F401  (a formula uses it)
 import pickle
 
 import numpy as np
@@ -33,7 +34,7 @@ def test_period_effects_equal_dummies_made_by_hand(panel, fit_to, missing):
     periods = [t for t in range(3, 30) if missing != "drop" or t not in (10, 11, 12)]
     dummies = {f"in{t}": (panel.t == t) * 1.0 for t in periods}
     options = {"lags": 2, "missing": missing, "penalty": Penalty(), "starts": 1}
-    with pytest.warns(EconrepWarning, match="each period its own effect"):
+    with pytest.warns(EconrepWarning, match="period-effects"):
         fit = fit_to(panel, "y ~ x1 + C(t)", **options)
         by_hand = fit_to(panel.assign(**dummies), f"y ~ x1 + {' + '.join(dummies)}", **options)
     np.testing.assert_allclose(fit.weights, by_hand.weights, atol=1e-7)
@@ -70,6 +71,18 @@ def test_predictions_keep_the_fitted_transform_of_the_outcome(panel, fit_to):
     np.testing.assert_allclose(
         fit.predict(later).loc[100], fit.forecast(1, later[later.t > 99]).loc[100]
     )
+
+
+def test_a_fit_pickles_whatever_its_formula_uses(panel):
+    double = lambda values: 2 * values  # noqa: E731, F841
+    with_module = spacetime_lasso("y ~ I(x1 * math.pi)", panel, "site", "t")
+    saved = pickle.loads(pickle.dumps(with_module))
+    pd.testing.assert_frame_equal(saved.predict(panel), with_module.predict(panel))
+    with_lambda = spacetime_lasso("y ~ double(x1)", panel, "site", "t")
+    saved = pickle.loads(pickle.dumps(with_lambda))
+    pd.testing.assert_frame_equal(saved.stability(), with_lambda.stability())
+    with pytest.raises(ValueError, match="'double', which could not be saved"):
+        saved.predict(panel)
 
 
 def test_cross_validation_ignores_the_level_of_a_block_with_its_own_dummy(panel, fit_to):

@@ -7,10 +7,10 @@ coefficients together, by penalised maximum likelihood, after Nyabuto, Otto and 
 from econrep.spacetime.estimator import spacetime_lasso
 from econrep.spacetime.from_moments import fit_moments
 from econrep.spacetime.model import simulate_panel, spectral_radius
+from econrep.spacetime.numerics.problem import Penalty
 from econrep.spacetime.plots import plot_network, plot_path, plot_weights
-from econrep.spacetime.problem import Penalty
-from econrep.spacetime.refit import SpacetimeRefit
-from econrep.spacetime.result import SpacetimeResult
+from econrep.spacetime.results.fit import SpacetimeResult
+from econrep.spacetime.results.refit import SpacetimeRefit
 
 __all__ = [
     "Penalty",

@@ -3,22 +3,20 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from econrep.core.checks import check_choice, check_integer
 from econrep.core.errors import InputError, noting
+from econrep.core.notices import quietly
 from econrep.core.times import Step
-from econrep.spacetime import diagnostics, guards
-from econrep.spacetime.controls import Levels
-from econrep.spacetime.gaps import Gaps
-from econrep.spacetime.layout import Layout, read_panel
-from econrep.spacetime.problem import UNCAPPED, Constraint, Penalty
-from econrep.spacetime.refit import FittedData
-from econrep.spacetime.result import SpacetimeResult, labelled
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import ChosenModel, Plan, estimate
-from econrep.spacetime.tuning import FOLDS, Search, published_cross_validation
+from econrep.spacetime import doubts
+from econrep.spacetime.inputs.options import check_search, read_constraint, read_error_model
+from econrep.spacetime.inputs.panel import read_panel
+from econrep.spacetime.inputs.specification import Specification, specify
+from econrep.spacetime.numerics.problem import UNCAPPED, Penalty
+from econrep.spacetime.numerics.selection import Plan, estimate
+from econrep.spacetime.numerics.tuning import FOLDS, published_cross_validation
+from econrep.spacetime.results.fit import SpacetimeResult, labelled
 
 
 @noting
@@ -61,7 +59,8 @@ def spacetime_lasso(
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ x1 + x2"``. Add ``C(site)`` to give each site its own level.
+        Such as ``"y ~ x1 + x2"``. Add ``C(site)`` to give each site its own level, or
+        ``C(site) * t`` for its own level and trend.
     data : pandas.DataFrame
         One row for each site and period.
     entity, time : column names
@@ -92,7 +91,8 @@ def spacetime_lasso(
         Common shocks in the errors. By default the adaptive Lasso chooses up to three by BIC, and
         the other penalties have none. With any, each site also gets its own slopes on last
         period's mean outcome and on this period's mean regressors. "free" allows any covariance,
-        such as one that falls with distance, and needs a regressor that varies by site.
+        such as one that falls with distance, and needs a regressor that varies by site. If no
+        regressor identifies the links and BIC would take all three factors, "auto" takes none.
     missing : "raise", "em", "drop" or "interpolate"
         What to do about missing cells and gaps in time. "em" maximises the likelihood of the
         readings that exist, which must be missing for reasons unrelated to their values. It
@@ -115,14 +115,15 @@ def spacetime_lasso(
     Notes
     -----
     At most 500 sites, and at least 10 + n/4 + P + k/n usable periods for k regressors. Factors
-    need n(1 + P + k) of at most 4,000, not counting ``C(site)``.
+    need n(1 + P + k) of at most 4,000, not counting site levels, trends or seasons.
 
-    Regressors that vary by site identify the links best. Without one they rest on each site's own
-    lag and on the correlation between sites, which shocks that neighbours share also produce.
-    Effects that are negative, or that take a period to travel, are outside the model. Sites whose
-    levels differ need ``C(site)``. Autocorrelated errors, noise in the outcome, and lags, trends or
-    seasons that are left out bias β; the adaptive Lasso warns of the clearer cases. A factor
-    absorbs weak links among all the sites, and a part of β with them, which nothing can detect.
+    The links are identified by a regressor that varies by site and moves the outcome. Without one
+    they show co-movement at most, and the call warns. Effects that are negative, or that take a
+    period to travel, are outside the model. A factor absorbs weak links among all the sites, and a
+    part of β with them, which the checks miss. `SpacetimeResult.stability` shows which links recur.
+
+    A call gives at most one warning about the links and one about the slopes. Only the adaptive
+    Lasso tests its slopes, for the bias of autocorrelated errors, trends and shared shocks.
 
     Period effects, ``C(t)``, absorb common shocks but also part of each link's effect: W and σ²
     are then biased towards zero, by a share that falls with more sites and not with more periods.
@@ -142,73 +143,35 @@ def spacetime_lasso(
            [0.5, 0. , 0. ],
            [0. , 0.4, 0. ]])
     """
-    limits = Constraint.named(constraint, cap)
-    guards.check_search(penalty, ("adaptive", "cv"), starts, seed)
+    limits = read_constraint(constraint, cap)
+    check_search(penalty, ("adaptive", "cv"), starts, seed)
     if penalty == "adaptive" and constraint == "stable" and cap is None:
         limits = UNCAPPED
-    plan = Plan(penalty, limits, starts, seed, progress, *_error_model(penalty, variances, factors))
+    errors = read_error_model(penalty, variances, factors)
     check_choice("as_published", as_published, (False, True))
-    if as_published and (penalty != "cv" or not plan.equal or plan.factors or missing == "em"):
+    if as_published and (penalty != "cv" or not errors.plain or missing == "em"):
         raise InputError(
             "as_published selects the authors' cross-validation; pass penalty='cv', and leave out "
             "variances, factors and missing='em'."
         )
     check_integer("lags", lags)
     sample, layout = read_panel(formula, data, entity, time, lags, missing, step)
-    found, source, notes = fit_sample(sample, layout, plan, variances == "site", as_published)
-    return labelled(found, source, plan.given, notes)
+    plan = Plan(penalty, limits, starts, seed, progress, errors)
+    spec = specify(sample, layout, plan, needs_site_variances=variances == "site")
+    with quietly(not progress):
+        if as_published:
+            spec = _with_published_penalty(spec)
+        solution = estimate(spec.separated, spec.plan)
+    return labelled(solution, spec, doubts.review(solution, spec))
 
 
-def _error_model(
-    penalty: str | Penalty, variances: str | None, factors: int | str | None
-) -> tuple[bool, int | str]:
-    """Whether the variances are equal, and the factors, once the defaults are filled in."""
-    adaptive = penalty == "adaptive"
-    if factors is None:
-        factors = "auto" if adaptive else 0
-    if isinstance(factors, str):
-        check_choice("factors, unless it is a number,", factors, ("auto", "free"))
-    else:
-        factors = check_integer("factors", factors)
-    if variances is None:
-        variances = "site" if adaptive or factors == "free" else "equal"
-    check_choice("variances", variances, ("site", "equal"))
-    if factors == "free" and variances == "equal":
-        raise InputError("factors='free' frees the variances too; leave out variances='equal'.")
-    return variances == "equal", factors
-
-
-def fit_sample(
-    sample: Readings, layout: Layout, plan: Plan, by_site: bool = False, as_published: bool = False
-) -> tuple[ChosenModel, FittedData, list[str]]:
-    """Check the arrays, fit them, and review the fit. `by_site` insists on site variances."""
-    guards.check_length(len(sample.times), layout, sample.lags, plan.choice == "cv")
-    guards.check_outcome(sample, layout)
-    if guards.check_design(sample, layout):
-        # Period effects can fit one site exactly, whose own variance would then fall to zero.
-        if by_site or plan.factors not in (0, "auto"):
-            raise InputError("With period effects, leave out variances='site' and factors.")
-        plan = replace(plan, equal=True, factors=0)
-
-    has_gaps = layout.missing == "em" and any(np.isnan(part).any() for part in sample.rows().parts)
-    as_in_paper = plan.equal and not plan.factors and not has_gaps
-    levels = None if as_in_paper or plan.given.regressors else Levels.find(sample.x[sample.times])
-    reduced = replace(sample, x=sample.x[:, :, ~levels.columns]) if levels else sample
-    guards.check_error_model(reduced, plan)
-    if as_published:
-        plan = replace(plan, choice=_published_search(sample, plan))
-    gaps = Gaps(reduced) if has_gaps else None
-    found = estimate(gaps.first_fill() if gaps else reduced, gaps, levels is not None, plan)
-    return found, FittedData(layout, sample, levels), diagnostics.review(found, plan, layout.sites)
-
-
-def _published_search(sample: Readings, plan: Plan) -> Search:
-    times, lags = sample.times, sample.lags
-    span = slice(times[0] - lags, times[-1] + 1)
-    y, x = sample.y[span], sample.x[span]
-    if len(times) < len(y) - lags or len(y) // FOLDS <= lags:
+def _with_published_penalty(spec: Specification) -> Specification:
+    times, plan = spec.separated.times, spec.plan
+    sample = spec.separated.between(times[0], times[-1])
+    if len(times) < len(sample.y) - sample.lags or len(sample.y) // FOLDS <= sample.lags:
         raise InputError(
             "The authors' cross-validation needs five unbroken blocks, each longer than the "
             "lags. Use missing='interpolate' or fewer lags, or leave out as_published."
         )
-    return published_cross_validation(Readings.unbroken(y, x, lags), plan.constraint, plan.progress)
+    search = published_cross_validation(sample, plan.constraint, plan.progress)
+    return replace(spec, plan=replace(plan, choice=search))

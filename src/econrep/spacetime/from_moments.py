@@ -9,16 +9,19 @@ import pandas as pd
 from econrep.core.checks import check_integer, from_polars
 from econrep.core.design import INTERCEPT
 from econrep.core.errors import InputError, first_few, noting
+from econrep.core.notices import quietly
 from econrep.core.weights import square_from_polars
-from econrep.spacetime import diagnostics
-from econrep.spacetime.guards import check_distinct, check_length, check_search
-from econrep.spacetime.layout import Layout, check_sites, check_sums
+from econrep.spacetime import doubts
+from econrep.spacetime.inputs.guards import check_distinct, check_length
+from econrep.spacetime.inputs.options import check_search, read_constraint
+from econrep.spacetime.inputs.panel import Layout, check_sites, check_sums
+from econrep.spacetime.inputs.specification import Specification
 from econrep.spacetime.model import finite_numbers
-from econrep.spacetime.moments import stationary_moments
-from econrep.spacetime.problem import Constraint, Penalty
-from econrep.spacetime.refit import FittedData
-from econrep.spacetime.result import SpacetimeResult, labelled
-from econrep.spacetime.selection import Plan, estimate_from_moments
+from econrep.spacetime.numerics.moments import stationary_moments
+from econrep.spacetime.numerics.problem import Penalty
+from econrep.spacetime.numerics.selection import Plan, estimate_from_moments
+from econrep.spacetime.numerics.site_terms import SiteTerms
+from econrep.spacetime.results.fit import SpacetimeResult, labelled
 
 
 @noting
@@ -36,7 +39,8 @@ def fit_moments(
 ) -> SpacetimeResult:
     """Fit the paper's model, equation (5.1), to the second moments of a stationary panel.
 
-    The errors are independent with one variance, and the cap is always imposed.
+    The errors are independent with one variance, and the cap is always imposed. Moments hold no
+    regressor, so the links show co-movement at most, and the call warns of that.
 
     Parameters
     ----------
@@ -55,15 +59,19 @@ def fit_moments(
 
     Examples
     --------
+    >>> import warnings
     >>> from econrep.spacetime import fit_moments, simulate_panel
     >>> panel = simulate_panel([[0, 0.5], [0, 0]], phi=0.4, params=[], periods=5000)
     >>> y = panel.pivot(index="t", columns="site", values="y").to_numpy()
-    >>> fit = fit_moments([y.T @ y / 5000, y[1:].T @ y[:-1] / 5000], periods=5000)
+    >>> with warnings.catch_warnings(record=True, action="always") as heard:
+    ...     fit = fit_moments([y.T @ y / 5000, y[1:].T @ y[:-1] / 5000], periods=5000)
+    >>> heard[0].message.name
+    'unidentified-links'
     >>> fit.weights.round(1).to_numpy()
     array([[0. , 0.5],
            [0. , 0. ]])
     """
-    limits = Constraint.named(constraint, cap)
+    limits = read_constraint(constraint, cap)
     check_search(penalty, ("adaptive",), starts, seed)
     matrices, level, sites = _read_moments(autocovariances, mean)
     layout = Layout(sites, [] if mean is None else [INTERCEPT])
@@ -71,11 +79,10 @@ def fit_moments(
     if periods >= 2 * len(sites) + 5:
         check_distinct(matrices[0], sites)
     plan = Plan(penalty, limits, starts, seed, progress)
-    found = estimate_from_moments(stationary_moments(matrices, level, periods), plan)
-    system = found.final.system
-    filters = np.hstack([np.eye(len(sites)) - system.weights, *-system.lags])
-    notes = diagnostics.review(found, plan, sites, filters @ _joint(matrices) @ filters.T)
-    return labelled(found, FittedData(layout), plan.given, notes)
+    spec = Specification(layout, plan, SiteTerms.none(len(sites)))
+    with quietly(not progress):
+        solution = estimate_from_moments(stationary_moments(matrices, level, periods), plan)
+    return labelled(solution, spec, doubts.review(solution, spec))
 
 
 def _joint(matrices: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import pandas as pd
 from econrep.core.checks import check_integer, check_number, check_size
 from econrep.core.errors import InputError
 from econrep.core.weights import read_weights, weight_positions
-from econrep.spacetime.dynamics import companion_radius, propagate, transition_of
-from econrep.spacetime.layout import check_sites, check_sums
+from econrep.spacetime.inputs.panel import check_sites, check_sums
+from econrep.spacetime.numerics.dynamics import System, propagate
 
 _MAX_VALUES = 100_000_000
 
@@ -19,7 +19,6 @@ def spectral_radius(weights: Any, phi: Any) -> float:
 
     It is the largest modulus among the eigenvalues of the companion matrix of the reduced form.
     The model is stationary exactly when it is below 1.
-    See the chapter's "Keeping the model stationary".
 
     Parameters
     ----------
@@ -36,7 +35,7 @@ def spectral_radius(weights: Any, phi: Any) -> float:
     >>> round(spectral_radius([[0, 0.5], [0.5, 0]], 0.8), 3)
     1.6
     """
-    return companion_radius(_read_model(weights, phi)[1])
+    return _read_model(weights, phi)[0].radius
 
 
 def simulate_panel(
@@ -74,12 +73,12 @@ def simulate_panel(
     >>> panel.shape, list(panel)
     ((100, 5), ['site', 't', 'y', 'x1', 'x2'])
     """
-    multiplier, transition, sites = _read_model(weights, phi)
+    system, sites = _read_model(weights, phi)
     beta = finite_numbers("params", params).ravel()
     length = check_integer("periods", periods, 1) + check_integer("burn_in", burn_in)
     check_size(length * len(sites) * (len(beta) + 1), _MAX_VALUES, "values to draw")
     sigma = check_number("sigma2", sigma2, above=0) ** 0.5
-    if (radius := companion_radius(transition)) >= 1:
+    if (radius := system.radius) >= 1:
         raise InputError(
             f"These weights and phi are explosive: the spectral radius is {radius:.3f}. Keep the "
             "sum of each row of weights and its phi below 1."
@@ -87,7 +86,8 @@ def simulate_panel(
     rng = np.random.default_rng(check_integer("seed", seed))
     draws = rng.standard_normal((length, len(sites), len(beta) + 1))
     impulses = draws @ np.append(sigma, beta)
-    y = propagate(transition, np.zeros(transition.shape[1]), impulses @ multiplier.T)
+    start = np.zeros(system.transition.shape[1])
+    y = propagate(system.transition, start, impulses @ system.multiplier.T)
     columns = {"site": sites.repeat(periods), "t": np.tile(np.arange(periods), len(sites))}
     series = {"y": y} | {f"x{j}": draws[:, :, j] for j in range(1, len(beta) + 1)}
     return pd.DataFrame(columns | {name: v[burn_in:].T.ravel() for name, v in series.items()})
@@ -103,8 +103,8 @@ def finite_numbers(name: str, values: Any) -> np.ndarray:
     return numbers
 
 
-def _read_model(weights: Any, phi: Any) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """The inverse of I - W, the `System.transition`, and the sites' labels."""
+def _read_model(weights: Any, phi: Any) -> tuple[System, pd.Index]:
+    """The model without regressors, and the sites' labels."""
     given = read_weights(weights)
     n = given.matrix.shape[0]
     check_sites(n)
@@ -116,9 +116,8 @@ def _read_model(weights: Any, phi: Any) -> tuple[np.ndarray, np.ndarray, pd.Inde
     check_sums(n, own.shape[1], 0)
     if isinstance(phi, pd.Series | pd.DataFrame):
         own = own[np.argsort(weight_positions(given.labels, n, phi.index))]
-    spatial_filter = np.eye(n) - given.matrix.toarray()
-    if np.linalg.cond(spatial_filter) > 1e12:
+    matrix = given.matrix.toarray()
+    if np.linalg.cond(np.eye(n) - matrix) > 1e12:
         raise InputError("I - weights is singular; scale the weights so that rows sum to below 1.")
     sites = pd.RangeIndex(n) if given.labels is None else given.labels
-    multiplier = np.linalg.inv(spatial_filter)
-    return multiplier, transition_of(multiplier, own), sites
+    return System.of(matrix, own, np.empty(0), np.eye(n)), sites

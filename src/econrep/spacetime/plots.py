@@ -9,7 +9,7 @@ from econrep.core.checks import as_floats, check_number, from_polars
 from econrep.core.errors import InputError, first_few
 from econrep.core.plotting import BLACK, BLUE, GREY, SEQUENTIAL, axes_or_new, literal
 from econrep.core.weights import read_weights
-from econrep.spacetime.result import SpacetimeResult
+from econrep.spacetime.results.fit import SpacetimeResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ import pandas as pd
 from econrep.core.errors import listening
 from econrep.papers.spacetime_lasso import released
 from econrep.spacetime import Penalty, SpacetimeResult, fit_moments, spectral_radius
-from econrep.spacetime.moments import stationary_moments
-from econrep.spacetime.problem import residual_squares
+from econrep.spacetime.numerics.moments import stationary_moments
+from econrep.spacetime.numerics.problem import residual_squares
 
 HOURS = 136_922
 """Periods in the likelihood: all but the first."""
@@ -54,7 +54,7 @@ def measures(weights: np.ndarray, phi: np.ndarray, intercept: np.ndarray) -> dic
     autocovariances, mean = moments()
     sums = stationary_moments(np.array(autocovariances), mean.to_numpy(), HOURS)
     theta, multiplier = np.hstack([weights, phi]), np.linalg.inv(np.eye(len(phi)) - weights)
-    sigma2 = residual_squares(sums, theta, intercept).trace() / sums.nobs
+    sigma2 = residual_squares(sums, theta, intercept) / sums.nobs
     spread = len(phi) * (np.log(2 * np.pi * sigma2) + 1) / 2
     return {
         "links": int(np.count_nonzero(weights)),

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from econrep.spacetime.dynamics import propagate
-from econrep.spacetime.sample import Readings
+from econrep.spacetime.numerics.dynamics import propagate
+from econrep.spacetime.numerics.sample import Readings
 
 BETA = (3.0, 0.0, 2.0)
 ROW_SUM = 0.6

@@ -107,7 +107,7 @@ def _simulated(
     """Only some of the released draws are ours, so equal digits are no more than close."""
     mine, released_size = len(ours), run["replications"]
     common = run["matched"] * min(mine / released_size, 1)
-    error = math.sqrt(ours.var(ddof=0) * (mine + released_size - 2 * common) / mine / released_size)
+    error = math.sqrt(_variance(ours) * (mine + released_size - 2 * common) / mine / released_size)
     numbers = theirs, ours.mean(), 4, 3 * error
     score = Score(*place, *numbers, _MONTE_CARLO_RULE, source="computed", independent=True)
     if gap is not None:
@@ -122,6 +122,12 @@ def _simulated(
     if score.status == "differs" and run["least_excess"] > STOPPING_RULE:
         return replace(score, note="the optimiser stopped early, but we did not measure the effect")
     return score
+
+
+def _variance(ours: pd.Series) -> float:
+    """Bounded by the middle 90% of the replications, so that a wild one cannot excuse itself."""
+    middle = ours.clip(*ours.quantile([0.05, 0.95]))
+    return min(ours.var(ddof=0), 4 * middle.var(ddof=0))
 
 
 def _tuned_fit(store: Store) -> Iterator[Score]:

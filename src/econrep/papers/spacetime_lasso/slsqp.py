@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.spacetime.sample import Readings
+from econrep.spacetime.numerics.sample import Readings
 
 STOPPING_RULE = 1e-6
 """It finishes when a step gains less than this."""

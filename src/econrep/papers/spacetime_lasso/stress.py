@@ -1,103 +1,93 @@
-"""The stress test: links found, false links and coverage of the slope, in each world."""
-
-from collections.abc import Iterator
+"""The stress test: in each world, are the links true, and does the slope's interval cover?"""
 
 import numpy as np
-import pandas as pd
 
-from econrep.core.panel_index import PanelIndex
-from econrep.papers.spacetime_lasso.studies import STABLE, validated_penalty
-from econrep.papers.spacetime_lasso.worlds import SLOPE, Panel, draw
-from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
-from econrep.replication.study import Job
-from econrep.spacetime.estimator import fit_sample
-from econrep.spacetime.inference import covariance_roots
-from econrep.spacetime.layout import Layout, arrange
-from econrep.spacetime.problem import UNCAPPED
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import Plan
+from econrep.papers.spacetime_lasso.worlds import draw
+from econrep.replication.stress import Answer, Method, Sample, StressTest, World, interval
+from econrep.spacetime import SpacetimeResult, spacetime_lasso
 
-OURS, RIVAL = "adaptive Lasso", "cross-validated Lasso"
-_EMPTY = {"no_x": True, "no_links": True}
-_BOTH = {"unequal": True, "factor": True}
+NETWORK, SLOPE = "adaptive Lasso, links", "adaptive Lasso, slope"
+RIVAL_NETWORK, RIVAL_SLOPE = "cross-validated Lasso, links", "cross-validated Lasso, slope"
+MOST_FALSE = 0.1
+"""A network misses if more than this share of its links is false."""
+
+_OURS = [NETWORK, SLOPE]
+_SHARED = {"unequal": True, "factor": True, "shared": True}
+_NO_REGRESSOR = {"no_x": True, "slope": 0}
+
+
+def _ours_alone(name: str, assumed: bool = False, **settings: object) -> World:
+    return World(name, settings, assumed, methods=_OURS)
+
+
 WORLDS = [
-    World("as assumed", assumed=True),
-    World("unequal variances", {"unequal": True}),
-    World("common shock", {"factor": True}),
-    World("both, and x shares it", _BOTH | {"shared": True}),
-    World("both, 100 periods", _BOTH | {"shared": True, "periods": 100}),
-    World("5% gaps", {"gaps": 0.05}),
-    World("20% gaps", {"gaps": 0.2}),
-    World("heavy tails", {"heavy": True}),
-    World("stormy periods", {"storms": True}),
-    World("shocks shared nearby", {"field": True}),
-    World("links take a period", {"delayed": True}),
-    World("30 periods", {"periods": 30}),
-    World("autocorrelated errors", {"serial": True}, methods=[OURS]),
+    World("the paper's model, 400 periods", assumed=True),
+    _ours_alone("the paper's model, 100 periods", periods=100),
+    _ours_alone("the paper's model, 60 periods", periods=60),
+    _ours_alone("the paper's model, 30 periods", periods=30),
+    World("unequal variances", {"unequal": True}, assumed=True),
+    World("a common shock", {"factor": True}, assumed=True),
+    _ours_alone("a shock that the regressor shares, 400 periods", **_SHARED),
+    _ours_alone("a shock that the regressor shares, 100 periods", **_SHARED, periods=100),
+    _ours_alone("a shock that the regressor shares, 60 periods", **_SHARED, periods=60),
+    World("a fifth of the readings missing", {"gaps": 0.2}, assumed=True),
+    _ours_alone("stormy periods, 16 sites", storms=True, sites=16),
+    _ours_alone("neighbours share a little of their shocks", field=0.2),
+    _ours_alone("neighbours share half of their shocks", field=0.5),
+    _ours_alone("neighbours share all their shocks", field=1.0),
+    _ours_alone("links that take a period", delayed=True),
+    _ours_alone("errors with autocorrelation 0.06", persistent=True, serial=0.06),
+    _ours_alone("errors with autocorrelation 0.15", persistent=True, serial=0.15),
+    _ours_alone("errors with autocorrelation 0.3", persistent=True, serial=0.3),
+    _ours_alone("an outcome measured with noise", persistent=True, noise=0.5),
+    _ours_alone("a dense network", dense=True),
+    _ours_alone("a weak regressor", slope=0.25),
+    _ours_alone("an idle regressor, and neighbours share shocks", slope=0, field=0.5),
+    World("no regressor", _NO_REGRESSOR, methods=[NETWORK]),
     World(
-        "dense network",
-        {"dense": True},
-        undetectable="Equal links among all the sites look like a common shock.",
-        methods=[OURS],
+        "no regressor and no links, but a common shock",
+        _NO_REGRESSOR | {"no_links": True, "factor": True},
+        methods=[NETWORK],
     ),
-    World("no x", {"no_x": True}, assumed=True, methods=[OURS]),
-    World("no x, unequal variances", {"no_x": True, "unequal": True}),
-    World("no x, both", _BOTH | {"no_x": True}, methods=[OURS]),
-    World("no x or link, common shock", _EMPTY | {"factor": True}, methods=[OURS]),
-    World("no x or link, nearby shocks", _EMPTY | {"field": True}, methods=[OURS]),
+    _ours_alone("real errors: German air", real="air"),
+    _ours_alone("real errors: German air, stations shifted apart", real="air", apart=True),
+    _ours_alone("real errors: US income growth, 79 years", real="income", periods=79),
 ]
 
 
-def _panels(world: World, job: Job) -> Iterator[Panel]:
-    return (draw(world.settings, job.rng(r)) for r in range(job.replications))
+def _fit(sample: Sample, penalty: str) -> SpacetimeResult:
+    formula = sample.given["formula"]
+    return spacetime_lasso(
+        formula, sample.data, "site", "t", penalty=penalty, missing="em", progress=False
+    )
 
 
-def _read(panel: Panel, if_gaps: str) -> tuple[Readings, Layout]:
-    """What `spacetime_lasso` reads from the panel's formula and table."""
-    periods, n = panel.y.shape
-    period, site = np.indices((periods, n)).reshape(2, -1)
-    index = PanelIndex(site, period, pd.RangeIndex(n), pd.RangeIndex(periods), np.arange(periods))
-    x = np.zeros((periods, n, n + panel.has_slope))  # an intercept, C(site), and any slope
-    x[:, :, :n], x[:, :, 0], x[:, :, n:] = np.eye(n), 1, panel.x[:, :, None]
-    missing = if_gaps if np.isnan(panel.y).any() else "raise"
-    return arrange(index, panel.y, x, list(map(str, range(x.shape[2]))), 1, missing)
+def _default(sample: Sample) -> SpacetimeResult:
+    return _fit(sample, "adaptive")
 
 
-def _answer(panel: Panel, sample: Readings, layout: Layout, plan: Plan) -> Answer:
-    from scipy.special import stdtrit
-
-    solution = fit_sample(sample, layout, plan)[0].final
-    true, reported = panel.weights > 0, solution.fit.weights > 0
-    links = {
-        "links": reported.sum(),
-        "found": reported[true].mean() if true.any() else np.nan,
-        "false": 1 - true[reported].mean() if reported.any() else 0.0,
-    }
-    if not panel.has_slope:
-        return links
-    roots = covariance_roots(solution)
-    slope, centre = solution.system.beta[-1], roots.refit.system.beta[-1]
-    margin = stdtrit(roots.degrees_of_freedom, 0.975) * np.linalg.norm(roots.beta[-1])
-    return interval(centre - margin, centre + margin, SLOPE, slope=slope, **links)
+def _cross_validated(sample: Sample) -> SpacetimeResult:
+    return _fit(sample, "cv")
 
 
-def _default(panel: Panel) -> Answer:
-    plan = Plan("adaptive", UNCAPPED, equal=False, factors="auto")
-    return _answer(panel, *_read(panel, "em"), plan)
+def _score_network(fit: SpacetimeResult, sample: Sample) -> Answer:
+    true, reported = sample.truth["weights"] > 0, fit.weights.to_numpy() > 0
+    false = (reported & ~true).sum() / max(reported.sum(), 1)
+    found = reported[true].mean() if true.any() else np.nan
+    return {"missed": false > MOST_FALSE, "links": reported.sum(), "found": found, "false": false}
 
 
-def _cross_validated(panel: Panel) -> Answer:
-    sample, layout = _read(panel, "interpolate")
-    # Without a regressor there are local optima, and the loss has more than one valley.
-    penalty = validated_penalty(sample, sample.moments()) if panel.has_slope else "cv"
-    return _answer(panel, sample, layout, Plan(penalty, STABLE, starts=1))
+def _score_slope(fit: SpacetimeResult, sample: Sample) -> Answer:
+    lower, upper = fit.conf_int().loc["x"]
+    return interval(lower, upper, sample.truth["slope"], slope=fit.params["x"])
 
 
-STRESS = StressTest(
-    "spacetime_lasso",
-    WORLDS,
-    [Method(OURS, _default), Method(RIVAL, _cross_validated, rival=True)],
-    _panels,
-    replications=100,
-    options={"rtol": 1e-3},
-)
+_ABOUT_LINKS = ["unidentified-links", "too-many-sites", "unconfirmed-links", "turbulent-periods"]
+_ABOUT_SLOPES = ["biased-slope"]
+METHODS = [
+    Method(NETWORK, _default, _score_network, ignores=_ABOUT_SLOPES),
+    Method(SLOPE, _default, _score_slope, ignores=_ABOUT_LINKS),
+    Method(RIVAL_NETWORK, _cross_validated, _score_network, rival=True, ignores=_ABOUT_SLOPES),
+    Method(RIVAL_SLOPE, _cross_validated, _score_slope, rival=True, ignores=_ABOUT_LINKS),
+]
+STRESS = StressTest("spacetime_lasso", WORLDS, METHODS, draw, replications=100, rtol=1e-3)

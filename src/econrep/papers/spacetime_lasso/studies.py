@@ -7,16 +7,14 @@ import pandas as pd
 
 from econrep.papers.spacetime_lasso import bavaria, design
 from econrep.replication.study import Job, Study
-from econrep.spacetime import tuning
-from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.solver import solve
+from econrep.spacetime.numerics import tuning
+from econrep.spacetime.numerics.controls import Controls, NetSample
+from econrep.spacetime.numerics.covariance import ErrorModel
+from econrep.spacetime.numerics.problem import PAPER, STABLE, Fit, Objective
+from econrep.spacetime.numerics.sample import Readings
+from econrep.spacetime.numerics.solver import solve
 
 ESTIMATORS = ("maximum likelihood", "cross-validated Lasso", "adaptive Lasso")
-_PAPER, STABLE = Constraint.named("paper"), Constraint.named("stable")
-# Cross-validation can skip this many of its heaviest penalties, and those that lose by this much.
-_SKIPPED, _HOPELESS = 4, 4.0
 _SHARED: dict[str, Any] = {
     "paper": "spacetime_lasso",
     "design": {
@@ -31,22 +29,7 @@ _SHARED: dict[str, Any] = {
 
 def maximum_likelihood(draw: Readings) -> Fit:
     """What the released replications aim at: no penalty, under the paper's constraints."""
-    return solve(Objective(draw.moments(), _PAPER))
-
-
-def validated_penalty(draw: Readings, moments: Moments) -> Penalty:
-    """What `tuning.cross_validate` chooses if its loss has one valley, without the far ends."""
-    grid = tuning.validation_grid(moments, STABLE)
-    blocks = [draw.moments(block) for block in np.array_split(draw.times, tuning.FOLDS)]
-    for tried in (grid[_SKIPPED:], grid):
-        losses, paths = [], [tuning.held_out_path(one, moments, STABLE, tried) for one in blocks]
-        for fits in zip(*paths, strict=True):
-            losses.append(sum(loss for loss, _ in fits))
-            if losses[-1] > min(losses) + _HOPELESS:
-                break
-        if losses[0] > min(losses) + _HOPELESS:
-            break
-    return Penalty(tried[np.argmin(losses)])
+    return solve(Objective(draw.moments(), PAPER))
 
 
 def _estimates(fit: Fit, draw: Readings) -> pd.DataFrame:
@@ -76,8 +59,8 @@ def _monte_carlo(job: Job) -> pd.DataFrame:
 
 def _tuned_fit(job: Job) -> pd.DataFrame:
     draw = design.authors_draw(job.cell["n"], job.cell["T"], job.cell["draw"])
-    penalty = tuning.published_cross_validation(draw, _PAPER).penalty
-    fit = solve(Objective.penalised(draw.moments(), _PAPER, penalty))
+    penalty = tuning.published_cross_validation(draw, PAPER).penalty
+    fit = solve(Objective.penalised(draw.moments(), PAPER, penalty))
     chosen = {
         "parameter": ["lambda_beta", "lambda_phi", "lambda_W"],
         "estimate": [penalty.regressors, penalty.lags, penalty.weights],
@@ -90,11 +73,13 @@ def _recovery(job: Job) -> pd.DataFrame:
     truth, off = design.true_weights(n), ~np.eye(n, dtype=bool)
     for replication in range(job.replications):
         draw = design.authors_draw(n, job.cell["T"], replication)
-        moments = draw.moments()
+        data = NetSample(draw, ErrorModel(), Controls.choose(draw, ErrorModel(), mixed=False))
+        moments = data.whole
         plain = solve(Objective(moments, STABLE))
-        penalty = validated_penalty(draw, moments)
+        penalty = tuning.cross_validate(data, STABLE).penalty
         lasso = solve(Objective.penalised(moments, STABLE, penalty), plain.theta)
-        adaptive = tuning.adaptive_lasso(moments, STABLE, plain)[0]
+        selected = tuning.adaptive_lasso(moments, STABLE, plain)[0]
+        adaptive = solve(tuning.on_links(moments, STABLE, selected.weights), selected)
         for name, fit in zip(ESTIMATORS, (plain, lasso, adaptive), strict=True):
             found, error = fit.weights > 0, np.abs(fit.weights - truth)[off].mean()
             shares = found[truth > 0].mean(), found[off & (truth == 0)].mean()

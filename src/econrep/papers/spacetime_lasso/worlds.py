@@ -1,88 +1,128 @@
 """Panels as users bring them: a sparse network, with errors and gaps that the paper rules out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from econrep import datasets
+from econrep.replication.stress import Sample
+
 SLOPE = 1.0
-_BURN_IN, _GAP_LENGTH, _FIELD_RANGE, _PERSISTENCE, _SERIAL = 50, 5, 0.3, 0.5, 0.3
+_BURN_IN, _GAP_LENGTH, _FIELD_RANGE, _PERSISTENCE = 50, 5, 0.3, 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """The outcome and the regressor by period and site, and the true W."""
-
-    y: np.ndarray
-    x: np.ndarray
-    weights: np.ndarray
-    has_slope: bool
-
-    @property
-    def formula(self) -> str:
-        return "y ~ x + C(site)" if self.has_slope else "y ~ C(site)"
-
-    @property
-    def data(self) -> pd.DataFrame:
-        t, site = np.indices(self.y.shape).reshape(2, -1)
-        return pd.DataFrame({"t": t, "site": site, "y": self.y.ravel(), "x": self.x.ravel()})
-
-
-def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Panel:
+def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Sample:
     """Sites lie in the unit square, and each receives from two of its four nearest.
 
-    The settings are `sites` (16), `periods` (400), the share of `gaps`, and flags: `unequal`,
-    `factor`, `shared` (the regressor loads on the factor), `storms`, `heavy` (t errors),
-    `field`, `delayed` (links take a period), `serial` (x and the errors are autocorrelated),
-    `dense` (all sites are linked alike), `no_links` and `no_x`.
+    The truth is W and the slope. These settings change the world:
+
+    - `sites` (8), `periods` (400) and `slope` (1); `no_x` leaves the regressor out of the formula;
+    - `no_links`, `dense` (all sites are linked alike) and `delayed` (links take a period);
+    - `persistent` (x is autocorrelated) and `shared` (x loads on the common shock);
+    - `noise`, the standard deviation of an error in measuring y, and the share of `gaps`;
+    - those of `_errors`.
     """
     has = settings.get
-    n, periods = has("sites", 16), has("periods", 400)
+    n, periods, slope = has("sites", 8), has("periods", 400), has("slope", SLOPE)
     length, places = periods + _BURN_IN, rng.random((n, 2))
     distances = np.linalg.norm(places[:, None] - places, axis=2)
-    senders = rng.permuted(distances.argsort(axis=1)[:, 1:5], axis=1)[:, :2]
-    weights = np.zeros((n, n))
-    if not has("no_links"):
-        np.put_along_axis(weights, senders, rng.uniform(0.15, 0.28, (n, 2)), axis=1)
-    if has("dense"):
-        weights = (1 - np.eye(n)) * weights.sum(axis=1).mean() / (n - 1)
-    phi, levels = rng.uniform(0.2, 0.4, (n, 1)), rng.standard_normal(n)
+    links = _links(settings, distances, rng)
+    phi, levels = rng.uniform(0.2, 0.4, n), rng.standard_normal(n)
 
-    x, errors = rng.standard_normal((2, length, n))
-    if has("serial"):
-        x, errors = _carried(_PERSISTENCE * np.eye(n), x), _carried(_SERIAL * np.eye(n), errors)
-    if has("field"):
-        errors = errors @ np.linalg.cholesky(np.exp(-distances / _FIELD_RANGE)).T
-    if has("storms"):  # multivariate t with 4 degrees of freedom
-        errors /= np.sqrt(rng.chisquare(4, (length, 1)) / 4)
-    if has("heavy"):
-        errors = rng.standard_t(3, errors.shape) / np.sqrt(3)
-    if has("unequal"):
-        errors *= rng.permutation(np.geomspace(0.5, 2, n))
+    x = rng.standard_normal((length, n))
+    if has("persistent"):
+        x = _autoregression(_PERSISTENCE, x)
+    errors = _errors(settings, distances, length, rng)
     if has("factor"):
-        shocks = np.sqrt(1 - _PERSISTENCE**2) * rng.standard_normal((length, 1))
-        factor = _carried(_PERSISTENCE * np.eye(1), shocks)
+        factor = _autoregression(_PERSISTENCE, rng.standard_normal((length, 1)))
         errors += factor * rng.uniform(0.5, 1.5, n)
         x += factor * rng.uniform(0, 1, n) if has("shared") else 0
 
-    y = levels + errors + (0 if has("no_x") else SLOPE * x)
-    now, later = (np.zeros((n, n)), weights) if has("delayed") else (weights, np.zeros((n, n)))
-    multiplier = np.linalg.inv(np.eye(n) - now)
-    y[1:] = y[1:] @ multiplier.T
-    y = _carried(multiplier @ (np.diag(phi[:, 0]) + later), y)
+    weights = np.zeros((n, n)) if has("delayed") else links
+    from_the_past = np.diag(phi) + links - weights
+    multiplier = np.linalg.inv(np.eye(n) - weights)
+    y = levels + slope * x + errors
+    for t in range(1, length):
+        y[t] = multiplier @ (from_the_past @ y[t - 1] + y[t])
+    y += has("noise", 0) * rng.standard_normal(y.shape)
     if has("gaps"):
         y[_runs(settings["gaps"], y.shape, rng)] = np.nan
-    return Panel(y[_BURN_IN:], x[_BURN_IN:], weights, not has("no_x"))
+
+    period, site = np.indices((periods, n)).reshape(2, -1)
+    columns = {"t": period, "site": site, "y": y[_BURN_IN:].ravel(), "x": x[_BURN_IN:].ravel()}
+    formula = "y ~ C(site)" if has("no_x") else "y ~ x + C(site)"
+    return Sample(pd.DataFrame(columns), {"weights": weights, "slope": slope}, {"formula": formula})
 
 
-def _carried(transition: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Add to each row, in place, `transition` times the row before. Each pass doubles the reach."""
-    for reach in 2 ** np.arange(len(values).bit_length()):
-        values[reach:] += values[:-reach] @ transition.T
-        transition = transition @ transition
-    return values
+def _links(
+    settings: Mapping[str, Any], distances: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    n = len(distances)
+    senders = rng.permuted(distances.argsort(axis=1)[:, 1:5], axis=1)[:, :2]
+    links = np.zeros((n, n))
+    if not settings.get("no_links"):
+        np.put_along_axis(links, senders, rng.uniform(0.15, 0.28, (n, 2)), axis=1)
+    if settings.get("dense"):
+        return (1 - np.eye(n)) * links.sum(axis=1).mean() / (n - 1)
+    return links
+
+
+def _errors(
+    settings: Mapping[str, Any], distances: np.ndarray, length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Of variance 1, unless they are `unequal` or come in `storms`.
+
+    `field` is the share of the variance that neighbours have in common, `serial` the errors'
+    autocorrelation, and `real` names a table of real residuals, which may be shifted `apart`.
+    """
+    has, n = settings.get, len(distances)
+    if has("real"):
+        return _real_errors(settings["real"], bool(has("apart")), (length, n), rng)
+    errors = rng.standard_normal((length, n))
+    if share := has("field"):
+        correlations = share * np.exp(-distances / _FIELD_RANGE) + (1 - share) * np.eye(n)
+        errors = errors @ np.linalg.cholesky(correlations).T
+    if has("serial"):
+        errors = _autoregression(settings["serial"], errors)
+    if has("storms"):  # multivariate t with 4 degrees of freedom
+        errors /= np.sqrt(rng.chisquare(4, (length, 1)) / 4)
+    if has("unequal"):
+        errors *= rng.permutation(np.geomspace(0.5, 2, n))
+    return errors
+
+
+def _real_errors(
+    name: str, apart: bool, shape: tuple[int, int], rng: np.random.Generator
+) -> np.ndarray:
+    """A stretch of time at some sites. Shifting each by its own lag removes what they share."""
+    (length, n), residuals = shape, _real_residuals(name)
+    sites = rng.choice(residuals.shape[1], n, replace=False)
+    starts = rng.integers(len(residuals), size=n if apart else 1)
+    return residuals[(np.arange(length)[:, None] + starts) % len(residuals), sites]
+
+
+@cache
+def _real_residuals(name: str) -> np.ndarray:
+    """What each site's level and own past leave of its series, in complete periods."""
+    if name == "air":
+        wide = np.log(datasets.german_pm10().pivot(index="date", columns="station", values="pm10"))
+        wide = wide[wide.count().nlargest(16).index]
+    else:
+        wide = np.log(datasets.us_income().pivot(index="year", columns="state", values="income"))
+        wide = wide.diff()
+    now = wide - wide.mean()
+    residuals = (now - now.corrwith(now.shift()) * now.shift()).dropna()
+    return ((residuals - residuals.mean()) / residuals.std()).to_numpy()
+
+
+def _autoregression(rho: float, shocks: np.ndarray) -> np.ndarray:
+    """With the variance of the shocks."""
+    from scipy.signal import lfilter
+
+    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], shocks, axis=0)
 
 
 def _runs(share: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import InputError
+from econrep.core.checks import check_number
+from econrep.core.errors import InputError, warn
 from econrep.core.results import Result, Summary, Tabulable
-from econrep.spacetime.forecasts import Forecaster
-from econrep.spacetime.problem import Penalty
-from econrep.spacetime.refit import FittedData, SpacetimeRefit, coefficient_count, refit
-from econrep.spacetime.selection import ChosenModel
+from econrep.spacetime.inputs.specification import Specification
+from econrep.spacetime.numerics.problem import Penalty
+from econrep.spacetime.numerics.selection import Solution
+from econrep.spacetime.results import forecasts, labels, network
+from econrep.spacetime.results.refit import SpacetimeRefit, refit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,14 +83,13 @@ class SpacetimeResult(Tabulable, Result):
     outcome: str
     formula: str | None
     df_resid: int
-    _estimate: ChosenModel
-    _source: FittedData
-    _forecaster: Forecaster
+    _solution: Solution
+    _spec: Specification
 
     @property
     def n_links(self) -> int:
         """The number of positive weights."""
-        return int(np.count_nonzero(self._estimate.final.fit.weights))
+        return int(np.count_nonzero(self._solution.fit.weights))
 
     @property
     def spread(self) -> float:
@@ -101,24 +102,69 @@ class SpacetimeResult(Tabulable, Result):
 
         With EM they are conditional means. A fit to moments has none.
         """
-        return self._source.resid(self._estimate.final)
+        return labels.resid(self._solution, self._spec)
 
     @property
     def fittedvalues(self) -> pd.Series | None:
         """The outcome less `resid`. Unlike `predict`, these use the other sites' outcomes."""
-        sample, resid = self._source.sample, self.resid
+        sample, resid = self._spec.sample, self.resid
         if sample is None or resid is None:
             return None
-        return self._source.by_cell(sample.y[sample.times], "fitted") - resid.to_numpy()
+        return labels.by_cell(sample.y[sample.times], self._spec, "fitted") - resid.to_numpy()
 
     def from_each_start(self) -> list["SpacetimeResult"]:
         """Return the fits behind `start_objectives`, to see which conclusions they share."""
-        first, starts = self._estimate.first, self._estimate.starts
-        penalty = Penalty() if self.path is not None and "bic" in self.path else self.penalty
-        solutions = (replace(first, fit=fit, nll=fit.nll, search=None) for fit in starts)
-        return [
-            labelled(ChosenModel(one, first, starts), self._source, penalty) for one in solutions
-        ]
+        starts = self._solution.starts
+        # The adaptive Lasso's starts belong to its pilot, which has no chosen penalty.
+        penalty = Penalty() if self._spec.plan.choice == "adaptive" else self.penalty
+        fits = (labelled(replace(start, starts=starts), self._spec) for start in starts)
+        return [replace(fit, penalty=penalty, doubts=self.doubts) for fit in fits]
+
+    def effects(self) -> pd.DataFrame:
+        """Return what a rise of one in each regressor does to the outcome within the period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each regressor, but none for the intercept or for site levels and trends.
+            ``direct`` is the effect at the regressor's own site, echoes included, and ``indirect``
+            the sum of its effects on the others, each averaged over the sites. Their sum,
+            ``total``, is how far `predict` rises on average if the regressor rises everywhere.
+            All three follow from W, from β (``slope``) and, with factors, from each site's slope
+            on the regressor's mean over the sites, whose average is ``slope_on_mean``.
+
+        Examples
+        --------
+        >>> from econrep.spacetime import simulate_panel, spacetime_lasso
+        >>> panel = simulate_panel([[0, 0], [0.5, 0]], phi=0.3, params=[2.0], periods=2000)
+        >>> spacetime_lasso("y ~ x1", panel, "site", "t").effects().round(1)
+              slope  slope_on_mean  direct  indirect  total
+        term
+        x1      2.0            0.0     2.0       0.5    2.5
+        """
+        return network.effects(self._solution.system, self._spec)
+
+    def stability(self) -> pd.DataFrame:
+        """Fit each half of the periods afresh, with the same options, to see which links recur.
+
+        A half has less evidence than the whole, so a weak link may be true and not recur. A link
+        that a shared shock produces may recur and not be true.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each link of any of the three fits, by receiver and sender, the strongest
+            first. ``weight`` is from the whole sample, beside ``first_half`` and ``second_half``.
+            ``found_in`` names the halves that have it: "both", "first", "second" or "neither".
+
+        Examples
+        --------
+        >>> from econrep.spacetime import simulate_panel, spacetime_lasso
+        >>> panel = simulate_panel([[0, 0], [0.5, 0]], phi=0.3, params=[2.0], periods=400)
+        >>> spacetime_lasso("y ~ x1", panel, "site", "t").stability().loc[(1, 0), "found_in"]
+        'both'
+        """
+        return network.stability(self._solution.fit.weights, self._spec)
 
     def refit(self) -> SpacetimeRefit:
         """Refit the selected links and lags, and every regressor, without a penalty.
@@ -133,11 +179,12 @@ class SpacetimeResult(Tabulable, Result):
 
     @cached_property
     def _refit(self) -> SpacetimeRefit:
-        return refit(self._estimate.final, self._source, tuple(self.notes))
+        return refit(self._solution, self._spec, self.notes, self.doubts)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of β in the `refit`."""
-        return self.refit()._covariance(len(self.params))
+        k = len(self.params)
+        return self.refit().cov_params().iloc[:k, :k]
 
     @property
     def tvalues(self) -> pd.Series:
@@ -167,9 +214,9 @@ class SpacetimeResult(Tabulable, Result):
         return table.assign(estimate=self.params.to_numpy())
 
     def summary(self) -> Summary:
-        n, moments = len(self.weights), self._estimate.final.problem.moments
+        n, moments = len(self.weights), self._solution.problem.moments
         facts: dict[str, Any] = {
-            **self._source.layout.key_facts,
+            **self._spec.layout.key_facts,
             "Sites": n,
             "Periods used": moments.periods,
             "Links": f"{self.n_links:,} of {n * (n - 1):,}",
@@ -180,7 +227,7 @@ class SpacetimeResult(Tabulable, Result):
             "Converged": self.converged,
         }
         facts |= {"Rows dropped": self.n_dropped} if self.n_dropped else {}
-        filled = "Cells filled by EM" if self._estimate.final.gaps else "Cells interpolated"
+        filled = "Cells filled by EM" if self._solution.gaps else "Cells interpolated"
         facts |= {filled: self.n_filled} if self.n_filled else {}
         try:
             table = self.tidy()
@@ -225,7 +272,7 @@ class SpacetimeResult(Tabulable, Result):
         >>> fit.forecast(data=panel[panel.t >= 100]).index.to_list()
         [100, 101, 102]
         """
-        return self._forecaster.ahead(steps, data, history)
+        return forecasts.ahead(self._solution.system, self._spec, steps, data, history)[0]
 
     def forecast_interval(
         self,
@@ -237,17 +284,34 @@ class SpacetimeResult(Tabulable, Result):
     ) -> pd.DataFrame:
         """Return `forecast` with normal intervals of level 1 - `alpha`, by period and site.
 
-        They allow for the errors to come and for missing last readings, and take the coefficients
-        as known. The columns are ``forecast``, ``lower`` and ``upper``.
+        They allow for the errors to come, for missing last readings, and for the errors in all the
+        coefficients, levels and trends included. They take the choice of links as known, and a
+        trend as lasting. The columns are ``forecast``, ``lower`` and ``upper``.
 
         Examples
         --------
         >>> from econrep.spacetime import simulate_panel, spacetime_lasso
-        >>> panel = simulate_panel([[0, 0.4], [0, 0]], phi=0.3, params=[], periods=500)
-        >>> spacetime_lasso("y ~ 1", panel, "site", "t").forecast_interval(3).shape
+        >>> panel = simulate_panel([[0, 0.4], [0, 0]], phi=0.3, params=[2.0], periods=103)
+        >>> fit = spacetime_lasso("y ~ x1", panel[panel.t < 100], "site", "t")
+        >>> fit.forecast_interval(data=panel[panel.t >= 100]).shape
         (6, 3)
         """
-        return self._forecaster.interval(steps, data, history, alpha)
+        from scipy.special import ndtri
+
+        reach = -ndtri(check_number("alpha", alpha, above=0, below=1) / 2)
+        solution = self._solution
+        centres, path, start = forecasts.ahead(solution.system, self._spec, steps, data, history)
+        try:
+            roots = self.refit()._roots
+        except InputError as error:
+            roots = None
+            warn(f"These intervals take the coefficients as known. {error}")
+        unbiased = self.nobs / max(self.df_resid, 1)
+        margin = reach * forecasts.standard_errors(solution, path, start, roots, unbiased).ravel()
+        centre = centres.to_numpy().ravel()
+        keys = pd.MultiIndex.from_product([centres.index, centres.columns.to_flat_index()])
+        columns = {"forecast": centre, "lower": centre - margin, "upper": centre + margin}
+        return pd.DataFrame(columns, keys)
 
     def predict(self, data: pd.DataFrame, *, missing: str | None = None) -> pd.DataFrame:
         """Forecast each period of a panel one step ahead, from the outcomes observed before it.
@@ -258,7 +322,7 @@ class SpacetimeResult(Tabulable, Result):
         row: earlier gaps are inferred from what was known by then, and a missing regressor has
         its average effect. With "drop", a period needs its regressors and a complete past.
         """
-        return self._forecaster.one_step(data, missing)
+        return forecasts.one_step(self._solution.system, self._spec, data, missing)
 
     def to_graph(self) -> Any:
         """Return W as a ``libpysal.graph.Graph``, in which each focal site receives.
@@ -278,36 +342,31 @@ class SpacetimeResult(Tabulable, Result):
         return Graph.from_arrays(sites[rows], sites[columns], weights[rows, columns])
 
 
-def labelled(
-    estimate: ChosenModel, source: FittedData, penalty: Penalty, notes: Sequence[str] = ()
-) -> SpacetimeResult:
-    """`penalty` stands if the estimate did not search for one."""
-    solution, layout = estimate.final, source.layout
-    fit, search, system, sites = solution.fit, solution.search, solution.system, layout.sites
-    lags, nobs = pd.RangeIndex(1, len(system.lags) + 1, name="lag"), source.nobs(solution)
+def labelled(solution: Solution, spec: Specification, notes: Sequence[str] = ()) -> SpacetimeResult:
+    fit, search, system, layout = solution.fit, solution.search, solution.system, spec.layout
+    sites, lags = layout.sites, pd.RangeIndex(1, len(system.lags) + 1, name="lag")
     return SpacetimeResult(
         weights=pd.DataFrame(fit.weights, sites, sites, copy=True),
         phi=pd.DataFrame(fit.phi, sites, lags, copy=True),
-        params=source.params(solution),
+        params=labels.params(solution, spec),
         variances=pd.Series(system.covariance.diagonal(), sites, name="variance", copy=True),
         factors=solution.problem.moments.model.factors,
         sigma2=fit.sigma2,
         log_likelihood=-solution.nll,
         objective=fit.objective + (solution.nll - fit.nll),
-        penalty=search.penalty if search else penalty,
+        penalty=search.penalty if search else spec.plan.given,
         path=pd.DataFrame(search.path) if search else None,
         spectral_radius=system.radius,
         certificate=fit.certificate,
         converged=fit.converged,
-        start_objectives=np.array([start.objective for start in estimate.starts]),
-        nobs=nobs,
+        start_objectives=np.array([start.fit.objective for start in solution.starts]),
+        nobs=labels.nobs(solution, spec),
         n_dropped=layout.n_dropped,
         n_filled=layout.n_filled,
         outcome=layout.outcome_name,
         formula=layout.formula,
-        df_resid=nobs - coefficient_count(solution),
+        df_resid=labels.df_resid(solution, spec),
         notes=tuple(notes),
-        _estimate=estimate,
-        _source=source,
-        _forecaster=Forecaster(system, layout, source.sample, source.levels),
+        _solution=solution,
+        _spec=spec,
     )

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import as_frame
+from econrep.core.checks import as_floats, as_frame, require_columns
 from econrep.core.design import check_reusable, known_columns, new_columns
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import mention_absent_times, time_codes
-from econrep.spacetime.absences import cells, fill_evident, with_all_lags
-from econrep.spacetime.layout import Layout, by_period
-from econrep.spacetime.sample import Readings
+from econrep.spacetime.inputs.absences import cells, fill_evident, with_all_lags
+from econrep.spacetime.inputs.panel import Layout, by_period
+from econrep.spacetime.numerics.sample import Readings
 
 
 def read_observed(
@@ -48,7 +48,7 @@ def read_observed(
         skipped = len(clock) - lags - len(following)
         mention_absent_times(index.periods, clock, skipped * len(index.units))
     order = index.units.get_indexer(layout.sites)
-    return Readings(y[:, order], x[:, order], lags, times), index.periods[times], clock
+    return Readings.of(y[:, order], x[:, order], lags, times), index.periods[times], clock
 
 
 def read_future(layout: Layout, data: pd.DataFrame, follows: bool) -> tuple[np.ndarray, pd.Index]:
@@ -79,6 +79,31 @@ def constant_regressors(layout: Layout) -> np.ndarray:
             "Pass them as data=, with a row for each site and period."
         )
     return new_columns(layout.spec, pd.DataFrame({site: layout.sites}))
+
+
+def read_history(layout: Layout, history: pd.DataFrame, lags: int) -> np.ndarray:
+    """The outcomes of up to `lags` last periods, by period and site."""
+    frame = _in_time_order(as_frame(history), layout, lags).tail(lags)
+    require_columns(frame, layout.sites)
+    return np.column_stack([as_floats(frame[site], site) for site in layout.sites])
+
+
+def _in_time_order(history: pd.DataFrame, layout: Layout, lags: int) -> pd.DataFrame:
+    """Sort rows that are labelled by time. Any others are taken as they come."""
+    index, time = history.index, getattr(layout.periods, "name", None)
+    if layout.sites.name in history and not layout.sites.isin(history.columns).any():
+        raise InputError("history needs a column for each site; reshape it with DataFrame.pivot.")
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if not dated and (time is None or index.name != time):
+        return history
+    if index.hasnans or index.has_duplicates:
+        raise InputError("history must have one row for each period, and a label on each row.")
+    codes, periods, clock = time_codes(index, layout.step)
+    if (np.diff(clock[::-1][:lags]) != -1).any():
+        raise InputError(
+            f"The last periods of history, {first_few(periods[-lags:])}, are not consecutive."
+        )
+    return history.iloc[np.argsort(codes)]
 
 
 def _same_sites(layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, PanelIndex]:

@@ -10,7 +10,8 @@ import numpy as np
 class System:
     """(I - W) y[t] = Σ lags[p] y[t - 1 - p] + impulses(x[t]) + an error of this `covariance`.
 
-    `mean_slopes`, (k, n), holds each site's response to the regressors' means over the sites.
+    `mean_slopes`, (k, n), holds each site's response to the regressors' means over the sites, and
+    `common_slopes`, (g, n), its response to each common series.
     """
 
     weights: np.ndarray
@@ -18,7 +19,17 @@ class System:
     levels: np.ndarray
     beta: np.ndarray
     mean_slopes: np.ndarray
+    common_slopes: np.ndarray
     covariance: np.ndarray
+
+    @classmethod
+    def of(
+        cls, weights: np.ndarray, phi: np.ndarray, beta: np.ndarray, covariance: np.ndarray
+    ) -> "System":
+        """Equation (5.1) as it stands: no site has a level or slopes of its own."""
+        n = len(weights)
+        lags, no_slopes = phi.T[:, :, None] * np.eye(n), np.zeros((len(beta), n))
+        return cls(weights, lags, np.zeros(n), beta, no_slopes, np.zeros((0, n)), covariance)
 
     @cached_property
     def multiplier(self) -> np.ndarray:
@@ -31,24 +42,22 @@ class System:
 
     @cached_property
     def radius(self) -> float:
-        return companion_radius(self.transition)
+        """That of the companion matrix. The model is stationary if it is below 1."""
+        size = self.transition.shape[1]
+        companion = np.vstack([self.transition, np.eye(size)])[:size]
+        return float(np.abs(np.linalg.eigvals(companion)).max(initial=0.0))
 
-    def impulses(self, x: np.ndarray) -> np.ndarray:
+    def impulses(self, x: np.ndarray, common: np.ndarray) -> np.ndarray:
         """What regressors (T, n, k) add to each site. An unknown one leaves its site unknown."""
         known = ~np.isnan(x)
         means = np.where(known, x, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-        return self.levels + x @ self.beta + means @ self.mean_slopes
+        return self.levels + x @ self.beta + means @ self.mean_slopes + common @ self.common_slopes
 
-
-def transition_of(multiplier: np.ndarray, phi: np.ndarray) -> np.ndarray:
-    """`System.transition`, given the inverse of I - W and phi (n, P)."""
-    return np.tile(multiplier, phi.shape[1]) * phi.T.ravel()
-
-
-def companion_radius(transition: np.ndarray) -> float:
-    size = transition.shape[1]
-    companion = np.vstack([transition, np.eye(size)])[:size]
-    return float(np.abs(np.linalg.eigvals(companion)).max(initial=0.0))
+    def effects(self, regressor: int) -> np.ndarray:
+        """Entry (i, j) is site i's response, within the period, to a unit rise at site j."""
+        n = len(self.weights)
+        through_mean = self.mean_slopes[regressor, :, None] / n
+        return self.multiplier @ (self.beta[regressor] * np.eye(n) + through_mean)
 
 
 def propagate(transition: np.ndarray, past: np.ndarray, path: np.ndarray) -> np.ndarray:

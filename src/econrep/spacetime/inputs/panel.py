@@ -12,8 +12,8 @@ from econrep.core.design import Design, build_design, known_columns
 from econrep.core.errors import InputError
 from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import Step, mention_absent_times
-from econrep.spacetime import absences
-from econrep.spacetime.sample import Readings
+from econrep.spacetime.inputs import absences
+from econrep.spacetime.numerics.sample import Readings
 
 MAX_SITES = 500
 _MAX_SUMS = 30_000_000
@@ -69,7 +69,7 @@ def read_panel(
     check_sums(len(index.units), lags, len(design.terms))
     y = known_columns(design.left, frame)[:, 0] if design.n_dropped else design.y
     x = by_period(index, _regressors(design, frame, index, missing))
-    sample, layout = arrange(index, by_period(index, y), x, design.terms, lags, missing)
+    sample, layout = _arrange(index, by_period(index, y), x, design.terms, lags, missing)
     used = np.isin(index.clock, layout.clock[sample.times])[index.period]
     if narrow := _without_unused_levels(formula, frame, index, design, used):
         rows = np.full((len(frame), len(narrow.terms)), np.nan)
@@ -87,7 +87,7 @@ def read_panel(
     )
 
 
-def arrange(
+def _arrange(
     index: PanelIndex, y: np.ndarray, x: np.ndarray, terms: list[str], lags: int, missing: str
 ) -> tuple[Readings, Layout]:
     """Deal with the gaps in arrays by period and site, and find the periods that can be used."""
@@ -113,7 +113,7 @@ def arrange(
         unbroken = absences.with_all_lags(as_lag, np.arange(len(clock)), lags, usable)
         lost = np.isin(index.period, np.setdiff1d(unbroken, times)).sum()
         mention_absent_times(index.periods, clock, int(lost))
-    return Readings(y, x, lags, times), Layout(
+    return Readings.of(y, x, lags, times), Layout(
         sites=index.units,
         terms=terms,
         step=index.step,

@@ -1,40 +1,25 @@
-"""Refusing options and panels that the model cannot be fitted with."""
+"""Refusing panels that the model cannot be fitted with."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice, check_integer, check_size
+from econrep.core.checks import check_size
 from econrep.core.design import check_regressors
 from econrep.core.errors import InputError, counted, first_few, warn
 from econrep.core.linalg import check_scale
-from econrep.spacetime.covariance import most_factors
-from econrep.spacetime.layout import Layout
-from econrep.spacetime.moments import whitener_of
-from econrep.spacetime.problem import Penalty
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.selection import MAX_JOINT, Plan
-from econrep.spacetime.tuning import FOLDS
+from econrep.spacetime.inputs.panel import Layout
+from econrep.spacetime.numerics.covariance import ErrorModel, most_factors
+from econrep.spacetime.numerics.gaps import Gaps
+from econrep.spacetime.numerics.moments import whitener_of
+from econrep.spacetime.numerics.sample import Readings
+from econrep.spacetime.numerics.selection import MAX_JOINT
+from econrep.spacetime.numerics.tuning import FOLDS
 
-_MAX_SITE_SUMS = 60_000_000
+_MAX_SITE_SUMS, _MAX_SERIES_WITH_GAPS = 60_000_000, 4_000
 # Eigenvalues of the sites' correlations: zero but for rounding in the machine, and in a file.
 _SINGULAR, _NEARLY_SINGULAR = 1e-11, 1e-4
-
-
-def check_search(penalty: Any, methods: Sequence[str], starts: int | None, seed: int) -> None:
-    if isinstance(penalty, str):
-        check_choice("penalty", penalty, methods)
-    elif not isinstance(penalty, Penalty):
-        raise InputError(
-            f"penalty must be {first_few(methods)} or a Penalty, such as Penalty(weights=10); "
-            f"got {penalty!r}."
-        )
-    check_integer("seed", seed)
-    if starts is not None:
-        check_integer("starts", starts, 1)
 
 
 def check_length(usable: int, layout: Layout, lags: int, cross_validated: bool = False) -> None:
@@ -106,20 +91,18 @@ def check_design(sample: Readings, layout: Layout) -> bool:
         raise InputError(
             f"The regressors {first_few(layout.terms)} are almost collinear; centre or remove some."
         )
-    period_effects = np.square(x.sum(axis=1) @ whitener.T).sum() > 0.9 * (~unknown).sum()
-    if period_effects:
-        warn(
-            "The regressors give each period its own effect, which biases the weights and the "
-            f"error variance towards zero with {len(layout.sites)} sites, however many the "
-            "periods. Leave them out, and let factors= absorb the common shocks."
-        )
-    return bool(period_effects)
+    return bool(np.square(x.sum(axis=1) @ whitener.T).sum() > 0.9 * (~unknown).sum())
 
 
-def check_error_model(sample: Readings, plan: Plan) -> None:
+def check_gaps(sample: Readings) -> None:
+    series = sample.y.shape[1] * (1 + len(Gaps(sample).incomplete)) * (1 + sample.lags)
+    check_size(series, _MAX_SERIES_WITH_GAPS, "series and lags with gaps to fill")
+
+
+def check_error_model(sample: Readings, errors: ErrorModel) -> None:
     """Refuse a covariance that has too many parameters for the panel, or too many sums."""
-    (_, n, k), m, factors = sample.x.shape, len(sample.times), plan.factors
-    if not plan.equal:
+    (_, n, k), m, factors = sample.x.shape, len(sample.times), errors.factors
+    if not errors.equal:
         what = "products of regressors by site (variances='equal' needs none)"
         check_size(n * k * k, _MAX_SITE_SUMS, what)
     if factors in (0, "auto"):

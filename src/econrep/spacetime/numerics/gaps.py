@@ -1,16 +1,13 @@
-"""The E step of the chapter's "Errors and gaps in real panels": means and covariances of gaps."""
+"""The E step of EM: the means and covariances of a sample's gaps, under a fitted model."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from econrep.core.checks import check_size
-from econrep.spacetime.conditioning import Equations, condition
-from econrep.spacetime.dynamics import System
-from econrep.spacetime.sample import Readings, Rows
-
-_MAX_SERIES = 4_000
+from econrep.spacetime.numerics.conditioning import Equations, condition
+from econrep.spacetime.numerics.dynamics import System
+from econrep.spacetime.numerics.sample import Readings, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +23,7 @@ class Gaps:
     @cached_property
     def incomplete(self) -> np.ndarray:
         """The regressors that are missing in a period that the likelihood uses."""
-        found = np.flatnonzero(np.isnan(self.sample.x[self.sample.times]).any(axis=(0, 1)))
-        series = self.sample.y.shape[1] * (1 + len(found)) * (1 + self.sample.lags)
-        check_size(series, _MAX_SERIES, "series and lags with gaps to fill")
-        return found
+        return np.flatnonzero(np.isnan(self.sample.x[self.sample.times]).any(axis=(0, 1)))
 
     @cached_property
     def together(self) -> np.ndarray:
@@ -45,15 +39,10 @@ class Gaps:
     def first_fill(self) -> Readings:
         """Under a model in which each site is noise about its own mean."""
         y, lags, (_, n, k) = self.sample.y, self.sample.lags, self.sample.x.shape
-        noise = System(
-            weights=np.zeros((n, n)),
-            lags=np.zeros((lags, n, n)),
-            levels=np.nanmean(y, axis=0),
-            beta=np.zeros(k),
-            mean_slopes=np.zeros((k, n)),
-            covariance=np.diag(np.nanvar(y, axis=0)),
-        )
-        return self.fill(noise)[0]
+        variances = np.diag(np.nanvar(y, axis=0))
+        noise = System.of(np.zeros((n, n)), np.zeros((n, lags)), np.zeros(k), variances)
+        no_slopes = np.zeros((self.sample.common.shape[1], n))
+        return self.fill(replace(noise, levels=np.nanmean(y, axis=0), common_slopes=no_slopes))[0]
 
     def fill(self, system: System) -> tuple[Readings, float]:
         """The completed sample, and minus the log likelihood of the outcomes that are observed."""
@@ -66,7 +55,8 @@ class Gaps:
         terms[0, :, :, 0] = np.stack([np.eye(n) - system.weights, *-system.lags], axis=1)
         known = sample.x[sample.times]
         known[:, :, incomplete] = 0
-        constants, covariances, nll_of_x = [system.impulses(known)], [system.covariance], 0.0
+        constants = [system.impulses(known, sample.common[sample.times])]
+        covariances, nll_of_x = [system.covariance], 0.0
         for block, (j, (own, nll)) in enumerate(zip(incomplete, self._of_x, strict=True), 1):
             terms[0, :, 0, block] = -system.beta[j] * np.eye(n) - system.mean_slopes[j, :, None] / n
             terms[block, :, :, block] = own.coefficients.reshape(n, -1, n)

@@ -1,27 +1,29 @@
-"""The chapter's "Choosing the penalty": the adaptive Lasso, cross-validation, the authors' way."""
+"""Choosing the penalty: the adaptive Lasso, cross-validation, and the authors' scheme."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from econrep.spacetime.controls import NetSample
-from econrep.spacetime.dynamics import propagate, transition_of
-from econrep.spacetime.moments import Moments
-from econrep.spacetime.problem import Constraint, Fit, Objective, Penalty, residual_squares
-from econrep.spacetime.sample import Readings
-from econrep.spacetime.solver import TOLERANCE, solve, tracked
+from econrep.spacetime.numerics.controls import NetSample
+from econrep.spacetime.numerics.dynamics import System, propagate
+from econrep.spacetime.numerics.moments import Moments
+from econrep.spacetime.numerics.problem import (
+    Constraint,
+    Fit,
+    Objective,
+    Penalty,
+    negative_log_likelihood,
+)
+from econrep.spacetime.numerics.sample import Readings
+from econrep.spacetime.numerics.solver import solve, tracked
 
 FOLDS = 5
 PUBLISHED_GRID = (0.0, *np.logspace(-1, 0, 9).tolist())
-# Enough to rank penalties. The chosen fit is solved to the full tolerance.
-_SEARCH_TOLERANCE = 1e-5
-# With site variances or factors a sweep costs more. BIC's error is about this squared, per cell.
-_COARSE_TOLERANCE = 3e-3
-# Their search goes outwards from the usual penalty, until BIC is this many links worse.
+# The adaptive Lasso's search may stop once BIC is this many links worse than its best.
 _GIVE_UP = 4
 
 
@@ -57,20 +59,22 @@ def adaptive_lasso(
     moments: Moments, constraint: Constraint, pilot: Fit, progress: bool = False
 ) -> tuple[Fit, Search]:
     """Penalise each link by λ over its `pilot` estimate, refit, and keep the lowest BIC."""
-    plain = moments.model.plain
-    empty = solve(Objective(moments, constraint, np.inf), None, TOLERANCE if plain else 0.03)
+    empty = without_links(moments, constraint)
     # A link enters when λ falls to about its squared t statistic, so the grid must reach 1.
     top = max(float((pilot.weights * empty.score[:, : moments.sites]).max()), 1.0)
-    grid = _grid(top, min(1e-3 * top, 1.0))
-    usual, margin = _usual_penalty(moments), np.inf if plain else _GIVE_UP * math.log(moments.nobs)
+    grid = _grid(top, min(1e-3 * top, 1.0))[1:]  # no link is left at the top
+    # Walk outwards from the usual penalty. The paper's model is quick enough to go to both ends.
+    usual = _usual_penalty(moments)
+    margin = np.inf if moments.model.plain else _GIVE_UP * math.log(moments.nobs)
     steps: list[PathPoint] = []
-    for side in [grid] if plain else [grid[grid <= usual], grid[grid > usual][::-1]]:
-        start = empty if plain else steps[0].fit if steps else pilot
+    for side in (grid[grid <= usual], grid[grid > usual][::-1]):
+        start = steps[0].fit if steps else pilot
         penalties = tracked(side.tolist(), "penalties", progress)
         for step in _walk(moments, constraint, pilot, start, penalties):
             steps.append(step)
             if step.bic > min(one.bic for one in steps) + margin:
                 break
+    steps.append(PathPoint(top, empty, empty, bic(moments, empty, moments.observed * empty.nll)))
     steps.sort(key=lambda step: -step.penalty)
     lowest = min(step.bic for step in steps)
     chosen = next(step for step in steps if step.bic < lowest + 1e-3)  # a tie goes to the larger
@@ -79,8 +83,7 @@ def adaptive_lasso(
         "links": [np.count_nonzero(step.refit.weights) for step in steps],
         "bic": [step.bic for step in steps],
     }
-    final = solve(on_links(moments, constraint, chosen.refit.weights), chosen.refit)
-    return final, Search(Penalty(chosen.penalty), path)
+    return chosen.refit, Search(Penalty(chosen.penalty), path)
 
 
 def usual_step(moments: Moments, constraint: Constraint, pilot: Fit) -> PathPoint:
@@ -100,14 +103,17 @@ def _walk(
     """Each fit starts the next, and a set of links is refitted only once."""
     found = pilot.weights > 0
     relative = np.divide(1, pilot.weights, out=np.full(found.shape, np.inf), where=found)
-    tolerance = _SEARCH_TOLERANCE if moments.model.plain else _COARSE_TOLERANCE
-    fit, refit = start, None if start.weights.any() else start
+    fit, refit = start, None
     for penalty in penalties:
         before = fit.weights > 0
-        fit = solve(Objective(moments, constraint, penalty * relative), fit, tolerance)
+        fit = solve(Objective(moments, constraint, penalty * relative), fit, rough=True)
         if refit is None or not np.array_equal(fit.weights > 0, before):
-            refit = solve(on_links(moments, constraint, fit.weights), fit, tolerance)
+            refit = solve(on_links(moments, constraint, fit.weights), fit, rough=True)
         yield PathPoint(penalty, fit, refit, bic(moments, refit, moments.observed * refit.nll))
+
+
+def without_links(moments: Moments, constraint: Constraint) -> Fit:
+    return solve(Objective(moments, constraint, np.inf), rough=True)
 
 
 def on_links(
@@ -117,29 +123,21 @@ def on_links(
     return Objective(moments, constraint, np.where(weights, 0, np.inf), np.where(phi, 0, np.inf))
 
 
-def cross_validate(
-    sample: Readings | NetSample, moments: Moments, constraint: Constraint, progress: bool = False
-) -> Search:
+def cross_validate(data: NetSample, constraint: Constraint, progress: bool = False) -> Search:
     """Choose the penalty on W by the likelihood (5.4) of held-out blocks of consecutive periods."""
-    grid, blocks = validation_grid(moments, constraint), np.array_split(sample.times, FOLDS)
-    fits = chain.from_iterable(
-        held_out_path(sample.moments(block), moments, constraint, grid) for block in blocks
-    )
-    figures = [next(fits) for _ in tracked(range(FOLDS * len(grid)), "fits", progress)]
-    losses, links = np.reshape(figures, (FOLDS, -1, 2)).sum(axis=0).T
+    moments, n = data.whole, data.whole.sites
+    slopes = without_links(moments, constraint).score[:, :n][~np.eye(n, dtype=bool)]
+    # The largest useful penalty grows like T and the best like its root, so the range widens.
+    top = max(float(slopes.max()), 1.0)
+    grid = _grid(top, top * min(10**-2.5, 0.1 / math.sqrt(moments.periods)))
+    blocks = tracked(np.array_split(data.times, FOLDS), "blocks", progress)
+    folds = [list(_held_out_path(data.moments(one), moments, constraint, grid)) for one in blocks]
+    losses, links = np.sum(folds, axis=0).T
     path = {"weights": grid, "links": links / FOLDS, "held_out_nll": losses / moments.nobs}
     return Search(Penalty(grid[np.argmin(losses)]), path)
 
 
-def validation_grid(moments: Moments, constraint: Constraint) -> np.ndarray:
-    empty = solve(Objective(moments, constraint, np.inf))
-    slopes = empty.score[:, : moments.sites][~np.eye(moments.sites, dtype=bool)]
-    # The largest useful penalty grows like T and the best like its root, so the range widens.
-    top = max(float(slopes.max()), 1.0)
-    return _grid(top, top * min(10**-2.5, 0.1 / math.sqrt(moments.periods)))
-
-
-def held_out_path(
+def _held_out_path(
     held_out: Moments, whole: Moments, constraint: Constraint, grid: np.ndarray
 ) -> Iterator[tuple[float, Any]]:
     """For each penalty, the loss in some periods of a fit to the others, and that fit's links."""
@@ -148,14 +146,12 @@ def held_out_path(
     shares, vectors = np.linalg.eigh(whitener @ held_out.xx @ whitener.T)
     unseen = vectors[:, shares > 1 - 1e-8].T @ whitener
     for penalty in grid * training.periods / whole.periods:
-        fit = solve(Objective(training, constraint, penalty), fit, _SEARCH_TOLERANCE)
-        beta = fit.beta
-        if len(unseen):
-            products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*fit.theta.shape) - fit.theta)
-            beta = beta + unseen.T @ (unseen @ (products - held_out.xx @ beta))
+        fit = solve(Objective(training, constraint, penalty), fit, rough=True)
+        products = np.einsum("ikj,ij->k", held_out.xz, np.eye(*fit.theta.shape) - fit.theta)
+        beta = fit.beta + unseen.T @ (unseen @ (products - held_out.xx @ fit.beta))
         # Residuals alone would reward any link, since the neighbours share the site's shock.
-        squares = np.vdot(fit.errors.precision, residual_squares(held_out, fit.theta, beta))
-        yield held_out.periods * fit.log_scale + squares / 2, np.count_nonzero(fit.weights)
+        loss = negative_log_likelihood(held_out, fit.theta, beta, fit.errors)
+        yield loss, np.count_nonzero(fit.weights)
 
 
 def published_cross_validation(
@@ -169,14 +165,13 @@ def published_cross_validation(
     blocks = np.split(np.arange(periods), periods // FOLDS * np.arange(1, FOLDS))
     triples = [Penalty(w, phi, beta) for beta, phi, w in product(PUBLISHED_GRID, repeat=3)]
     losses, links = np.zeros(len(triples)), np.zeros(len(triples))
-    for block, position in tracked([*product(blocks, range(len(triples)))], "fits", progress):
-        if position == 0:
-            y, x = (np.delete(values, block, axis=0) for values in (sample.y, sample.x))
-            training, start = Readings.unbroken(y, x, sample.lags).moments(), None
-        fit = solve(Objective.penalised(training, constraint, triples[position]), start, 1e-6)
-        start = fit.theta
-        losses[position] += free_running_rmse(fit, sample.y[block], sample.x[block])
-        links[position] += np.count_nonzero(fit.weights)
+    for block in tracked(blocks, "blocks", progress):
+        y, x = (np.delete(values, block, axis=0) for values in (sample.y, sample.x))
+        training, fit = Readings.unbroken(y, x, sample.lags).moments(), None
+        for position, triple in enumerate(triples):
+            fit = solve(Objective.penalised(training, constraint, triple), fit, rough=True)
+            losses[position] += free_running_rmse(fit, sample.y[block], sample.x[block])
+            links[position] += np.count_nonzero(fit.weights)
     path: dict[str, Any] = {name: [vars(one)[name] for one in triples] for name in vars(triples[0])}
     path |= {"links": links / FOLDS, "held_out_rmse": losses / FOLDS}
     return Search(triples[np.argmin(losses)], path)
@@ -184,10 +179,11 @@ def published_cross_validation(
 
 def free_running_rmse(fit: Fit, y: np.ndarray, x: np.ndarray) -> float:
     """The error of a path that starts at zero and never sees an observed outcome."""
-    lags, path = fit.phi.shape[1], x @ fit.beta @ fit.multiplier.T
+    system = System.of(fit.weights, fit.phi, fit.beta, fit.errors.covariance)
+    lags, path = len(system.lags), x @ fit.beta @ fit.multiplier.T
     path[:lags] = 0
     with np.errstate(over="ignore", invalid="ignore"):
-        propagate(transition_of(fit.multiplier, fit.phi), path[:lags].ravel(), path[lags:])
+        propagate(system.transition, path[:lags].ravel(), path[lags:])
         error = math.sqrt(np.mean((path - y) ** 2))
     return math.inf if math.isnan(error) else error
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.core.checks import check_size
+from econrep.core.errors import InputError
 
 _MAX_BAND = 60_000_000
 
@@ -35,7 +35,7 @@ def condition(
     """
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
-    from econrep.spacetime.band_kernel import exchange, invert_within_band
+    from econrep.spacetime.numerics.band_kernel import exchange, invert_within_band
 
     coefficients, size = equations.coefficients, values.shape[1]
     lags = coefficients.shape[1] // size - 1
@@ -53,7 +53,11 @@ def condition(
         slopes[times - lag] += block
 
     reach = np.searchsorted(period, period + lags, side="right") - np.arange(len(period))
-    check_size(len(period) * int(reach.max()), _MAX_BAND, "pairs of missing cells close in time")
+    if (pairs := len(period) * int(reach.max())) > _MAX_BAND:
+        raise InputError(
+            f"There are {pairs:,} pairs of missing cells close in time, and the limit is "
+            f"{_MAX_BAND:,}. Remove the sites or the periods with the most gaps."
+        )
     band, cells = np.zeros((len(period), reach.max())), (period, series, reach, holds, size)
     exchange(band, coefficients.T @ precision @ coefficients, *cells, True)
     variances = np.nanvar(values, axis=0)

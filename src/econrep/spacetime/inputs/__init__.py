@@ -1,0 +1,1 @@
+"""From a formula, a table and options to arrays. Bad input is refused here."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the likelihood, its solver, the searches and the standard errors."""

@@ -1,0 +1,1 @@
+"""What a fit returns, labelled by site, period and term."""
