@@ -59,7 +59,6 @@ def test_the_advice_works(settings, options, message, advice):
 @pytest.mark.parametrize(
     ("settings", "name"),
     [
-        ({"storms": True, "sites": 40}, "turbulent-periods"),
         ({"periods": 30}, "too-many-sites"),
         ({"slope": 0}, "unidentified-links"),
     ],
@@ -68,6 +67,10 @@ def test_what_cannot_be_cured_is_still_named(settings, name):
     fit = fitted(world(**settings))
     assert name in [warning.name for warning in fit.doubts]
     assert fit.refit().doubts == fit.doubts
+
+
+def test_turbulent_periods_are_named_where_they_let_in_many_links():
+    assert "three standard errors" in said(world(storms=True, sites=30), factors=0)
 
 
 @pytest.mark.parametrize("options", [{}, PAPER, {"penalty": "cv"}])

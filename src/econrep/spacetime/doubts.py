@@ -107,7 +107,7 @@ def _doubt_links(solution: Solution, spec: Specification) -> None:
             f"{moments.periods} periods. Links stand in for it, and slopes may be biased. Pass "
             "factors=1.",
         )
-    elif share := _unconfirmed(solution):
+    elif share := _unconfirmed(solution, spec):
         doubt(
             "unconfirmed-links",
             f"About {min(share, 1):.0%} of the links' weight passes on no effect of the senders' "
@@ -208,10 +208,15 @@ def _sites_off_level(solution: Solution) -> int:
     return int((np.abs(residuals.mean(axis=0)) > _HARMFUL_LEVEL * residuals.std(axis=0)).sum())
 
 
-def _unconfirmed(solution: Solution) -> float:
-    if solution.data is None or not solution.fit.weights.any():
+def _unconfirmed(solution: Solution, spec: Specification) -> float:
+    data, fit = solution.data, solution.fit
+    if data is None or not fit.weights.any():
         return 0.0
-    share, error = unconfirmed_share(solution.data, solution.fit)
+    # Where no factor was tried, a common shock links all the sites alike. Pushes net of each
+    # period's mean would not show that.
+    tried_factors = bool(spec.plan.errors.factors)
+    pushes = local_pushes(data, fit) if tried_factors else data.net.x[: len(data.times)] @ fit.beta
+    share, error = unconfirmed_share(data, fit, pushes)
     return share if share > max(_UNCONFIRMED, _UNCONFIRMED_T * error) else 0.0
 
 

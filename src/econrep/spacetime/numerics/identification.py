@@ -21,13 +21,13 @@ def identifies_links(data: NetSample, fit: Fit) -> bool:
     return bool(np.median(sizes) * np.sqrt(data.observed) >= _LEAST_PUSH)
 
 
-def unconfirmed_share(data: NetSample, fit: Fit) -> tuple[float, float]:
+def unconfirmed_share(data: NetSample, fit: Fit, pushes: np.ndarray) -> tuple[float, float]:
     """The share of the links' total weight that passes no push on, and its standard error.
 
-    Each link is estimated again, with its sender's push as the instrument.
+    Each link is estimated again, with its sender's column of `pushes` as the instrument.
     """
     m, precision = len(data.times), fit.errors.full_precision
-    pushes, y = local_pushes(data, fit), data.net.y[:m]
+    pushes, y = pushes - pushes.mean(axis=0), data.net.y[:m]
     errors = data.net.residuals(fit.theta, fit.beta)[:m] @ precision / precision.diagonal()
     # In the sites' own standard deviations, so that their units do not matter.
     spreads = y.std(axis=0)
