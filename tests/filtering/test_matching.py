@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from econrep.core.errors import EconrepWarning, InputError
-from econrep.filtering import moran_test, stepwise_z
+from econrep.filtering import mi_lasso, moran_test, stepwise_z
 
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)).cumsum(0), columns=["y", "x"])
 CHAIN = np.eye(30, k=1) + np.eye(30, k=-1)
@@ -18,6 +18,13 @@ def test_ids_from_zero_never_pass_for_labels_from_one():
 def test_an_index_that_was_reset_after_removing_rows_warns():
     with pytest.warns(EconrepWarning, match="index then reset"):
         moran_test("y ~ x", DATA.drop(3).reset_index(), pd.DataFrame(CHAIN))
+
+
+def test_the_refit_keeps_a_warning_about_the_input():
+    with pytest.warns(EconrepWarning):
+        fit = mi_lasso("y ~ x", DATA[::-1], pd.DataFrame(CHAIN))
+    assert "another order" in fit.post.notes[0]
+    assert fit.post.doubts == fit.doubts
 
 
 def test_the_summary_says_how_doubtful_weights_were_read():

@@ -111,7 +111,8 @@ def mi_lasso(
     check_number("exponent", exponent, above=0)
     check_choice("scale_outcome", scale_outcome, (False, True))
     check_choice("cov_type", cov_type, COV_TYPES)
-    sample = read_sample(formula, data, weights, ids)
+    with listening() as about_input:
+        sample = read_sample(formula, data, weights, ids)
     _, rotated = _moran_and_rotation(sample)
     sd = residual_sd(rotated)
     outcome_unit = sd if scale_outcome else 1.0
@@ -125,10 +126,11 @@ def mi_lasso(
         _title="Moran's I Lasso",
         notes=(*post.notes[:-1], _UNITS[scale_outcome], caveat),
     )
-    with listening() as doubts:
+    with listening() as about_answer:
         result = _checked(result, sample, scaling_helps=sd > outcome_unit)
     # The refit has the same slopes and selection, and so the same doubts.
-    post = replace(post, doubts=tuple(doubts), notes=(*map(str, doubts), *post.notes))
+    doubts = (*about_input, *about_answer)
+    post = replace(post, doubts=doubts, notes=(*map(str, doubts), *post.notes))
     return replace(result, post=post)
 
 
