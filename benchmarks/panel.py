@@ -72,7 +72,14 @@ _TASKS = [
     ("`cce`, pooled", 1_000, POOLED, 10, 'coef(pcce(y ~ x, data, model = "p"))', "PooledCCE"),
     ("`cd_test`", 1_000, CD, 10, "pcdtest(y)$statistic", "CDTest"),
     # plm fails beyond 200 units, where its table of critical values ends.
-    ("CIPS statistic", 200, CIPS, 10, 'cipstest(y, 2, "drift")$statistic', None),
+    (
+        "`cips_test`, without its p-value",
+        200,
+        CIPS,
+        None,
+        'cipstest(y, 2, "drift")$statistic',
+        None,
+    ),
 ]
 RACES = [
     Race(f"{task}, N = {units:,}, T = {PERIODS}", peer, goal, partial(ours, prepare, units), theirs)
@@ -123,10 +130,11 @@ WORKLOADS = [
     for task, units, prepare in [
         ("`mean_group`", 1_000, on_panel(MEAN_GROUP)),
         ("`cce`", 1_000, on_panel(CCE)),
+        ("`cce`, dependent errors", 1_000, on_panel(partial(CCE, cov_type="dependent"))),
         ("`cce`, pooled, 5% of rows missing", 1_000, on_panel(POOLED, 0.05)),
         ("`cd_test`", 1_000, on_panel(CD)),
         ("`cd_test`, 5% of rows missing", 1_000, on_panel(CD, 0.05)),
-        ("CIPS statistic", 1_000, on_panel(CIPS)),
+        ("`cips_test`, without its p-value", 1_000, on_panel(CIPS)),
         ("`cips_test` p-value, 10,000 draws", 50, on_panel(cips_pvalue)),
         ("`cips_test` p-value, many units, 1% missing", 500, on_panel(cips_pvalue, 0.01)),
         ("`cips_test` of a fit, 10,000 draws", 50, on_panel(partial(after_fit, panel.cips_test))),

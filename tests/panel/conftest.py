@@ -4,11 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-DOUBTS = [
-    *("Groups of units", "In effect, fewer", ".*A lagged outcome", "With ", "Units in which"),
-    *("An autocorrelation", "The shocks are larger", "The units' residual variances"),
-    *("Part of each change", "The units stay correlated"),
-]
+from econrep import InferenceWarning
 
 
 @pytest.fixture
@@ -34,5 +30,4 @@ def make_panel():
 @pytest.fixture
 def without_doubts():
     """Silence the warnings about a model's suitability, and no others."""
-    for start in DOUBTS:
-        warnings.filterwarnings("ignore", start)
+    warnings.filterwarnings("ignore", category=InferenceWarning)

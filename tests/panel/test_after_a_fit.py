@@ -9,11 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import ks_2samp
 
-from econrep import EconrepWarning, InputError
+from econrep import EconrepWarning, InputError, datasets
 from econrep.core.errors import listening
-from econrep.panel import cce, cd_null, cd_test, cips_test, lag, mean_group, unit_roots
-from econrep.panel.cips_null import _crossed_tvalues
-from econrep.panel.dependence import cd_of_fit
+from econrep.panel import cce, cd_test, cips_test, lag, mean_group, unit_roots
+from econrep.panel.numerics import cd_null
+from econrep.panel.numerics.cips_null import _crossed_tvalues
+from econrep.papers.house_prices.worlds import draw
 
 pytestmark = pytest.mark.usefixtures("without_doubts")
 
@@ -34,33 +35,41 @@ def test_each_draw_of_cd_is_a_refit_to_flipped_residuals(make_panel, estimate, h
     data = make_panel(holes=holes)
     fit = estimate("y ~ x1", data)
     test = cd_test(fit, weights=weights, draws=99, seed=4)
+    errors = fit.resid
+    if weights is None and fit.estimator != "MG":
+        model = fit._named.model
+        errors = cd_null.own_errors(model)[model.used] * fit._named.scales[0]
     with listening(silent=True):
         assert_allclose(test.statistic, cd_test(fit.resid, weights=weights).statistic)
-        for draw, flipped in enumerate(np.random.default_rng(4).random((2, 12)) < 0.5):
-            y = data["y"] - 2 * fit.resid * flipped[data.index.codes[0]]
+        for number, flipped in enumerate(np.random.default_rng(4).random((2, 12)) < 0.5):
+            y = data["y"] - 2 * errors * flipped[data.index.codes[0]]
             resid = estimate("y ~ x1", data.assign(y=y)).resid
-            assert_allclose(test.null_draws[draw], cd_test(resid, weights=weights).statistic)
+            assert_allclose(test.null_draws[number], cd_test(resid, weights=weights).statistic)
     tails = (test.null_draws <= test.statistic).sum(), (test.null_draws >= test.statistic).sum()
     assert test.pvalue == pytest.approx(min(2 * (1 + min(tails)) / 100, 1))
 
 
-def test_a_unit_that_a_draw_fits_exactly_has_no_correlation(make_panel):
-    """After demeaning by period, one flipped unit's residuals are the outcome's whole mean."""
-    data = make_panel(n=4)
-    fit = cce("y ~ x1", data - data.groupby(level=1).transform("mean"))
-    resid = cd_null._refitter(fit._fit.model, fit._fit.estimate.resid)(np.eye(4, dtype=bool))
-    assert (resid.any(axis=2) == ~np.eye(4, dtype=bool)).all()
+def test_own_errors_hold_less_of_the_noise_in_the_means():
+    rng = np.random.default_rng(0)
+    shared, spread = rng.normal(1, 0.5, (40, 1)) * rng.normal(size=80), rng.lognormal(size=(40, 1))
+    x, errors = shared + rng.normal(size=(40, 80)), spread * rng.normal(size=(40, 80))
+    index = pd.MultiIndex.from_product([range(40), range(80)], names=["id", "t"])
+    fit = cce("y ~ x", pd.DataFrame({"y": (x + shared + errors).ravel(), "x": x.ravel()}, index))
+    model, quiet = fit._named.model, spread[:, 0] < 0.5
+    plain, own = (
+        np.std((found * fit._named.scales[0] - errors)[quiet])
+        for found in (model.residuals(), cd_null.own_errors(model))
+    )
+    assert own < 0.75 * plain
 
 
-def test_a_curtailed_simulation_gives_the_same_decisions(make_panel, monkeypatch):
-    monkeypatch.setattr(cd_null, "batch_size", lambda cells: 7)
-    fit, lengths = cce("y ~ x1", make_panel()), set()
-    for seed, weights in enumerate(np.random.default_rng(0).random((60, 12, 12)) < 0.1):
-        whole = cd_test(fit, weights=weights, draws=99, seed=seed)
-        short = cd_of_fit(fit._fit, weights, 99, seed, decision_only=True)
-        assert short.pvalue == whole.pvalue or min(short.pvalue, whole.pvalue) > 0.1
-        lengths.add(len(short.null_draws))
-    assert min(lengths) < 30 and max(lengths) == 99
+@pytest.mark.parametrize("pooled", [False, True])
+def test_cd_holds_its_size_when_variances_are_very_unequal(pooled):
+    """Flipping the plain residuals rejects in most of these panels."""
+    rng = np.random.default_rng(0)
+    world = {"kind": "regression", "inequality": 1.0}
+    fits = (cce("p ~ y", draw(world, rng).data, pooled=pooled) for _ in range(25))
+    assert sum(cd_test(fit, draws=99).pvalue <= 0.05 for fit in fits) <= 4
 
 
 def test_the_mean_of_a_level_moves_with_its_difference(make_panel):
@@ -71,16 +80,16 @@ def test_the_mean_of_a_level_moves_with_its_difference(make_panel):
 
 def test_a_large_panel_is_tested_with_zeros_in_its_gaps(make_panel, monkeypatch):
     def filled(data):
-        rho = cce("y ~ x1", data).resid.unstack("id").fillna(0).corr().to_numpy()
+        rho = mean_group("y ~ x1", data).resid.unstack("id").fillna(0).corr().to_numpy()
         return np.sqrt(30 / 66) * rho[np.triu_indices(12, 1)].sum()
 
-    monkeypatch.setattr(cd_null, "MAX_PAIRWISE_UNITS", 10)
+    monkeypatch.setattr(cd_null, "_FILL_GAPS_BEYOND", 10)
     data = make_panel(holes=0.1)
-    fit = cce("y ~ x1", data)
+    fit = mean_group("y ~ x1", data)
     test = cd_test(fit, draws=99)
     flipped = (np.random.default_rng(0).random(12) < 0.5)[data.index.codes[0]]
-    draw = filled(data.assign(y=data["y"] - 2 * fit.resid * flipped))
-    assert_allclose(test.null_draws[0] - test.statistic, draw - filled(data))
+    first = filled(data.assign(y=data["y"] - 2 * fit.resid * flipped))
+    assert_allclose(test.null_draws[0] - test.statistic, first - filled(data))
     assert "zeros in the missing cells" in test.notes[1]
 
 
@@ -92,20 +101,42 @@ def test_weights_may_cover_units_that_the_fit_left_out(make_panel):
     assert_allclose(cd_test(fit, weights=RING, draws=99).tidy(), expected.tidy())
 
 
-@pytest.mark.parametrize("estimate", [*FITS.values(), partial(cce, jackknife=True)])
-@pytest.mark.parametrize("holes", [0, 0.03])
-def test_each_draw_of_cips_is_a_refit_to_unrelated_walks(make_panel, estimate, holes):
-    def statistic(data):
-        slope = estimate("y ~ x1", data).params["x1"]
-        return cips_test(data["y"] - slope * data["x1"], 2).statistic
+@pytest.mark.parametrize("estimate", [mean_group, partial(cce, pooled=True, jackknife=True)])
+@pytest.mark.parametrize("holes", [0, 0.04])
+@pytest.mark.parametrize("trend", ["n", "c", "ct"])
+def test_each_draw_of_cips_flips_whole_periods_of_changes(make_panel, estimate, holes, trend):
+    data = make_panel(t=40, holes=holes).iloc[5 * bool(holes) :]
+    fit = estimate("y ~ x1", data)
+    series = data["y"] - fit.params["x1"] * data["x1"]
+    test = cips_test(fit, 1, trend, seed=5, draws=99)
+    assert_allclose(test.statistic, cips_test(series, 1, trend, draws=99).statistic)
 
-    data = make_panel(holes=holes)
-    test = cips_test(estimate("y ~ x1", data), 2, seed=5, draws=99)
-    assert_allclose(test.statistic, statistic(data))
-    shocks = np.random.default_rng(5).standard_normal((3, 13, 30))
-    walks = (shocks[:, 1:] + shocks[:, :1]).cumsum(axis=2)[:, *data.index.codes]
-    assert_allclose(test.null_draws[0], statistic(pd.DataFrame(walks.T, data.index, data.columns)))
+    signs = np.where(np.random.default_rng(5).random(40) < 0.5, -1, 1)
+
+    def flipped(unit):
+        years = unit.index.get_level_values("year").to_numpy() - 1990
+        changes, elapsed = np.diff(unit), np.diff(years)
+        drift = elapsed * changes.sum() / elapsed.sum() * (trend == "ct")
+        steps = drift + signs[years[1:]] * (changes - drift)
+        return pd.Series(np.cumsum([unit.iloc[0], *steps]), unit.index)
+
+    walks = series.groupby("id", group_keys=False).apply(flipped)
+    assert_allclose(test.null_draws[0], cips_test(walks, 1, trend, draws=99).statistic)
     assert "no cointegration" in repr(pickle.loads(pickle.dumps(test)))
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_cips_holds_its_size_on_walks_made_of_house_price_shocks(trend):
+    """A null of normal random walks rejects in over half of these panels."""
+    states = datasets.house_prices().set_index(["state", "year"]).sort_index()
+    changes = np.log(states["price"]).unstack().diff(axis=1).iloc[:, 1:]
+    changes, rng = changes.sub(changes.mean(axis=1), axis=0), np.random.default_rng(0)
+    rejections = 0
+    for _ in range(30):
+        walks = (changes * rng.choice([-1, 1], 28)).cumsum(axis=1).stack()
+        fit = cce("p ~ log(income)", states.assign(p=walks).dropna(subset="p"))
+        rejections += cips_test(fit, trend=trend, draws=99).pvalue <= 0.05
+    assert rejections <= 4
 
 
 @pytest.mark.parametrize("test", [cd_test, cips_test])
@@ -136,8 +167,21 @@ def test_what_has_no_valid_null_is_refused_or_doubted(make_panel):
     for formula in ("y ~ lag(y) + x1", "diff(y) ~ x1", "y ~ past + x1"):
         with pytest.raises(InputError, match="static fit"):
             cips_test(cce(formula, data))
-    with pytest.warns(EconrepWarning, match="Add 'y' to means="):
-        cd_test(cce("y ~ x1", data, means=["I(y - x1)"]), draws=99)
+
+
+@pytest.mark.parametrize(
+    ("options", "advised"),
+    [
+        ({"means": ["I(y - x1)", "x1"]}, ["y", "I(y - x1)", "x1"]),
+        ({"means": ["x2"], "mean_lags": 1}, {"y": 1, "x2": 1}),
+    ],
+)
+def test_advice_about_means_spells_out_the_whole_list(make_panel, options, advised):
+    fit = cce("y ~ x1", make_panel(), **options)
+    assert any("does not list 'y'" in note for note in fit.notes)
+    (warning,) = cd_test(fit, draws=99).doubts
+    assert warning.name == "fixed-means" and f"means={advised!r}" in str(warning)
+    assert not cd_test(cce("y ~ x1", make_panel(), means=advised), draws=99).doubts
 
 
 def test_crossed_t_ratios_are_those_of_least_squares():

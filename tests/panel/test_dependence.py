@@ -8,7 +8,8 @@ from scipy import sparse, stats
 
 from econrep import EconrepWarning
 from econrep.core.errors import InputError
-from econrep.panel import cd_test, correlation_table, correlations
+from econrep.panel import cd_test, correlation_table
+from econrep.panel.numerics import correlations
 
 METHODS = ["cd", "lm", "scaled_lm", "bias_corrected_lm"]
 

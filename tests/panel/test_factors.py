@@ -7,7 +7,8 @@ from scipy.optimize import least_squares
 
 from econrep import EconrepWarning
 from econrep.core.errors import InputError
-from econrep.panel import components, defactor, factor_loadings
+from econrep.panel import defactor, factor_loadings
+from econrep.panel.numerics import components
 
 
 def test_components_agree_with_statsmodels(make_panel):

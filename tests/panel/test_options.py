@@ -10,7 +10,9 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from econrep import EconrepWarning, InputError
-from econrep.panel import cce, lag, mean_group
+from econrep.panel import cce, lag, mean_group, plot_unit_params
+from econrep.panel.numerics.shared_shocks import variance_inflation
+from econrep.papers.house_prices.worlds import draw
 
 pytestmark = pytest.mark.usefixtures("without_doubts")
 
@@ -97,6 +99,7 @@ def test_common_series_get_a_coefficient_in_each_unit(make_panel, formula):
         ({"means": {"y": -1}}, "whole number"),
         ({"means": {"y": 1}, "mean_lags": 1}, "leave out mean_lags"),
         ({"common": ["x2"]}, "differs between units"),
+        ({"cov_type": "HC1"}, "cov_type must be"),
         ({"jackknife": "yes"}, "jackknife must be"),
     ],
 )
@@ -129,14 +132,72 @@ def test_a_long_run_that_does_not_exist_is_named(make_panel):
     data = make_panel()
     data.loc["u002", "x2"] = 1.3 ** np.arange(30) + data.loc["u002", "x1"].to_numpy()
     fit = mean_group("x2 ~ lag(x2) + y", data)
-    with pytest.warns(EconrepWarning) as caught:
-        effect = fit.long_run("y", "lag(x2)", levels=True)
+    effect = fit.long_run("y", "lag(x2)", levels=True)
     assert any("no long run" in note and "'u002'" in note for note in effect.notes)
-    assert {str(warning.message) for warning in caught} == set(effect.notes)
+    assert "ratio of means is the one to report" in effect.summary().answer
     with pytest.raises(InputError, match="set levels=True"):
         fit.long_run("y", "lag(x2)")
     with pytest.raises(InputError, match="must be one of"):
         fit.long_run("x1", "lag(x2)")
+
+
+@pytest.mark.parametrize(
+    ("formula", "feedback"),
+    [
+        ("diff(y) ~ lag(y) + x1", "lag(y)"),
+        ("I(100 * diff(y)) ~ lag(y - x1) + x1", "lag(y - x1)"),
+        ("change ~ past + x1", "past"),
+    ],
+)
+def test_levels_is_refused_for_a_differenced_outcome(make_panel, formula, feedback):
+    data = make_panel().assign(past=lambda d: lag(d["y"]), change=lambda d: d["y"] - d["past"])
+    fit = cce(formula, data)
+    for call in (partial(fit.long_run, "x1"), fit.half_life):
+        with pytest.raises(InputError, match="is a difference"):
+            call(feedback, levels=True)
+    assert np.isfinite(fit.long_run("x1", feedback).params).all()
+
+
+def test_growth_may_be_the_level_and_terms_may_be_typed_as_in_the_formula(make_panel):
+    fit = cce("diff(y) ~ lag(diff(y)) + I(x1/2)", make_panel())
+    effect = fit.long_run("I(x1/2)", "lag(diff(y))", levels=True)
+    _, feedback, slope = fit.params
+    assert effect.params["ratio of means"] == pytest.approx(slope / (1 - feedback))
+    assert plot_unit_params(effect, "ratio of means").get_xlabel() == "long-run effect"
+
+
+@pytest.mark.parametrize("holes", [0, 0.1])
+def test_dependent_errors_follow_their_formula(make_panel, holes):
+    data = make_panel(holes=holes)
+    usual, wider = (
+        mean_group("y ~ x1 + x2", data, cov_type=c) for c in ("independent", "dependent")
+    )
+    columns = data[["x1", "x2"]].assign(Intercept=1.0)
+
+    def correlations(series):
+        z = series.unstack().fillna(0).to_numpy()
+        z = z / np.linalg.norm(z, axis=1, keepdims=True)
+        return z @ z.T - np.eye(12)
+
+    for term in columns:
+        own_part = pd.concat(
+            sm.OLS(rows[term], rows.drop(columns=term)).fit().resid
+            for _, rows in columns.groupby("id")
+        )
+        inflation = 1 + max(np.sum(correlations(usual.resid) * correlations(own_part)) / 12, 0)
+        assert wider.bse[term] == pytest.approx(usual.bse[term] * np.sqrt(inflation))
+    assert_allclose(wider.params, usual.params)
+    assert_allclose(np.diag(wider.cov_params()), wider.bse**2)
+    assert wider.bse["x1"] > 1.1 * usual.bse["x1"]
+
+
+def test_a_lagged_outcome_is_mostly_not_mistaken_for_shared_shocks():
+    world = {"kind": "regression", "units": 150, "persistence": 0.6}
+    data = draw(world, np.random.default_rng(0)).data
+    usual, wider = (cce("p ~ lag(p) + y", data, cov_type=c) for c in ("independent", "dependent"))
+    mistaken = variance_inflation(usual._named.model, is_dynamic=False)[0][1]
+    assert (wider.bse / usual.bse)["lag(p)"] ** 2 - 1 < (mistaken - 1) / 2
+    assert wider.bse["y"] < 1.1 * usual.bse["y"]
 
 
 @pytest.mark.filterwarnings("ignore:.*rank.deficient")

@@ -9,7 +9,8 @@ from pandas.testing import assert_series_equal
 
 from econrep import EconrepWarning
 from econrep.core.errors import InputError
-from econrep.panel import cce, grid, lag, mean_group
+from econrep.panel import cce, lag, mean_group
+from econrep.panel.inputs import grid
 
 # These panels are small and short on purpose. test_doubts.py tests the warnings that this earns.
 pytestmark = pytest.mark.usefixtures("without_doubts")

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from statsmodels.tools.numdiff import approx_hess
 
 from econrep.core.errors import InputError
-from econrep.panel import spatial_autoregression, spatial_likelihood
+from econrep.panel import spatial, spatial_autoregression
 
 N, T = 14, 6
 
@@ -89,6 +89,6 @@ def test_bad_input_is_named(monkeypatch):
     ]:
         with pytest.raises(InputError, match=message):
             spatial_autoregression(values, matrix)
-    monkeypatch.setattr(spatial_likelihood, "MAX_UNITS", N)
+    monkeypatch.setattr(spatial, "MAX_UNITS", N)
     with pytest.raises(InputError, match="each pattern of missing cells"):
         spatial_autoregression(series.iloc[1:], weights)

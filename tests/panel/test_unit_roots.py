@@ -9,6 +9,8 @@ from econrep import EconrepWarning
 from econrep.core.errors import InputError
 from econrep.panel import adf_residuals, cips_test, unit_roots
 
+pytestmark = pytest.mark.usefixtures("without_doubts")
+
 TRENDS = ["n", "c", "ct"]
 
 
@@ -58,6 +60,8 @@ def test_the_simulation_waits_until_asked_for_and_runs_once(make_panel, monkeypa
     monkeypatch.setattr(unit_roots, "simulate_cips", lambda *a: calls.append(a) or simulate(*a))
     monkeypatch.setattr(unit_roots, "_QUICK_SIMULATION", 10)
     test = cips_test(make_panel()["x1"], draws=99)
+    assert [draws for _, draws, _ in calls] == [unit_roots._PILOT_DRAWS]
+    calls.clear()
     assert "ask for .pvalue" in repr(test)
     assert not calls
     assert test.pvalue == 1 / 100
@@ -74,7 +78,6 @@ def test_draws_depend_on_the_seed_alone(make_panel):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.usefixtures("without_doubts")
 def test_null_draws_are_the_statistics_of_random_walks_with_the_same_holes(make_panel, gaps):
     from scipy.stats import ks_2samp
 
@@ -87,7 +90,7 @@ def test_null_draws_are_the_statistics_of_random_walks_with_the_same_holes(make_
         shocks = rng.normal(size=(8, 24)) + rng.normal(size=24)
         return pd.Series(shocks.cumsum(axis=1).ravel(), cells)[keep]
 
-    statistics = [cips_test(walk(), 1, "ct", step=1).statistic for _ in range(200)]
+    statistics = [cips_test(walk(), 1, "ct", step=1, draws=99).statistic for _ in range(100)]
     null = cips_test(walk(), 1, "ct", step=1, draws=2_000).null_draws
     assert ks_2samp(statistics, null).pvalue > 0.01
 

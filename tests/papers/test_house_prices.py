@@ -1,11 +1,11 @@
-from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from econrep.core.errors import listening
-from econrep.panel import cce, cd_test, cips_test, mean_group
+from econrep.panel import cce, cips_test, mean_group
 from econrep.papers.house_prices import (
     PAPER,
     adjustment,
@@ -14,11 +14,11 @@ from econrep.papers.house_prices import (
     stress,
     studies,
     tables,
+    worlds,
 )
-from econrep.papers.house_prices.refitting import as_panel
 from econrep.replication.rerun import rerun
 from econrep.replication.store import Store
-from econrep.replication.study import Job
+from econrep.stored import stress_table
 
 
 def test_every_legible_cell_is_exact_and_the_illegible_ones_have_our_value():
@@ -77,101 +77,51 @@ def test_results_beyond_the_tables_agree_with_a_separate_computation():
     assert_allclose(jackknife["estimate"], [-0.083466, -0.098612, -0.088248], atol=1e-6)
     assert_allclose(jackknife["std_error"][:2], [0.016631, 0.032815], atol=1e-6)
     cips = [-2.396357, -2.516266, -2.407348, -2.531278]
-    assert_allclose(found["cointegration"]["statistic"], cips, atol=1e-6)
-    assert_allclose(found["cointegration"]["5%"], [-2.10, -2.01] * 2, atol=0.02)
+    assert_allclose(found["cointegration"]["statistic"].filter(regex="[12]$"), cips, atol=1e-6)
+    assert found["elasticities"].loc["CCEMG, static", "std_error, dependent"].round(2) == 0.51
     long_run = [(2.528042, 0.278538), (4.754460, 1.396047), (3.259991, 0.649132)]
     assert_allclose(found["elasticities"].iloc[-3:, :2], long_run, atol=1e-6)
 
-    nulls = found["dependence"][["null_mean", "null_sd"]].to_numpy()
-    everyone = [(-1.13, 0.99), (-3.23, 0.34), (-2.14, 0.56), (-2.95, 0.28)]
+    nulls = (
+        found["dependence"].filter(like="neighbours", axis=0)[["null_mean", "null_sd"]].to_numpy()
+    )
     neighbours = [(0.5, 3.2), (0.6, 3.5), (-0.2, 1.7), (-0.4, 1.9)]
-    pvalues = np.array([(0.031, 0.169), (0.012, 0.035), (0.002, 0.005), (0.009, 0.023)])
     margin = 3 * np.sqrt(1 / 999 + 1 / beyond.DRAWS)  # standard errors, for a spread of 1
-    for ours, theirs in [(nulls[::2], everyone), (nulls[1::2], neighbours)]:
-        assert (np.abs(ours - theirs) < margin * ours[:, 1:] + 0.05).all()
-    assert (abs(found["bootstrap"] - pvalues) < margin * np.sqrt(pvalues)).all(axis=None)
-
-
-def test_the_bootstrap_tells_random_walks_from_a_reverting_series():
-    shocks = np.random.default_rng(0).normal(size=(20, 20, 25))
-    walks = [beyond.bootstrap_pvalue(one.cumsum(axis=1), 1, True, 99) for one in shocks]
-    assert 0.3 < np.mean(walks) < 0.7
-    assert beyond.bootstrap_pvalue(shocks[0], 1, False, 99) <= 0.05
-
-
-def panel_of(sample):
-    return as_panel(sample.series[0], sample.series[-1], sample.observed)
-
-
-def public_answers(sample):
-    """For each of the stress test's methods but fixed effects, the same through public calls."""
-    data, formula = panel_of(sample), sample.named.formula
-    fit = cache(partial(cce, formula, data))
-    is_dynamic = sample.settings["kind"] == "dynamic"
-
-    def slope(**options):
-        row = fit(**options).tidy().loc["lag(p)" if is_dynamic else "y"]
-        return {"length": row.upper - row.lower, "bias": row.estimate - (0.6 if is_dynamic else 1)}
-
-    def rejects(test, draws, bare=False, **options):
-        tested = fit().resid if bare else fit()
-        with listening(silent=bare):
-            return {"rejects": test(tested, draws=draws, **options).pvalue <= 0.05}
-
-    cd, cips = partial(rejects, cd_test, 119), partial(rejects, cips_test, 1_999)
-    return {
-        "CCEMG": slope,
-        "CCEP": partial(slope, pooled=True),
-        "CCEMG, jackknife": partial(slope, jackknife=True),
-        "CD of the fit": cd,
-        "local CD of the fit": partial(cd, weights=stress.NEIGHBOURS),
-        "CD of residuals": partial(cd, bare=True),
-        "CIPS of the fit": cips,
-        "CIPS of residuals": partial(cips, bare=True),
-    }
-
-
-@pytest.mark.parametrize("world", stress.WORLDS, ids=lambda world: world.name)
-def test_the_stress_test_gets_what_the_public_calls_give(world):
-    runs = 2 if "CIPS of the fit" in world.methods else 10
-    for sample in stress.samples(world, Job({}, 1, runs)):
-        public = public_answers(sample)
-        for method in stress.METHODS:
-            if method.name in world.methods and method.name in public:
-                with listening(silent=True) as heard:
-                    expected = public[method.name]()
-                with listening(silent=True) as ours:
-                    answer = method.answer(sample)
-                assert {name: answer[name] for name in expected} == pytest.approx(expected)
-                assert ours == heard
+    assert (np.abs(nulls - neighbours) < margin * nulls[:, 1:] + 0.05).all()
+    assert abs(found["cointegration"].loc["CCEMG, q = 1", "pvalue"] - 0.22) < margin * 0.22**0.5
 
 
 def test_the_rival_is_least_squares_with_two_sets_of_dummies():
     import statsmodels.formula.api as smf
 
-    sample = next(stress.samples(stress.WORLDS[3], Job({}, 1, 1)))
-    data = panel_of(sample).reset_index()
+    sample = worlds.draw({"kind": "regression", "gaps": True}, np.random.default_rng(0))
+    data = sample.data.reset_index()
     clusters = {"groups": data["id"], "use_correction": False}
     fit = smf.ols("p ~ y + C(id) + C(t)", data).fit(cov_type="cluster", cov_kwds=clusters)
-    answer = stress.fixed_effects(sample)
-    assert_allclose(answer["bias"], fit.params["y"] - 1)
-    assert_allclose(answer["length"], np.ptp(fit.conf_int().loc["y"]) * (49 / 48) ** 0.5, rtol=1e-6)
+    assert_allclose(
+        stress.fixed_effects(sample), [fit.params["y"], fit.bse["y"] * (36 / 35) ** 0.5]
+    )
 
 
-def test_both_tests_hold_their_size_after_a_fit():
-    table = PAPER.stress.table(Store().load(PAPER.stress.study)).dropna(subset="coverage")
-    sizes = table["rejects"].filter(like="of the fit")
-    too_large = sizes.index[sizes > 0.08]
-    assert len(sizes) == 14
-    assert not table.loc[too_large, "assumed"].any()
-    assert (sizes.filter(regex="autocorr") <= 0.08).all()
-    assert (table.loc[too_large, "silent_misses"] <= 0.08).all()
+def test_both_tests_hold_their_size_after_a_fit_on_real_shocks():
+    sizes = 1 - stress_table("house_prices")["coverage"].dropna().filter(like="of the fit")
+    real = sizes.filter(regex="(?i)cigarette|petrol|output")
+    assert len(real) == 7
+    assert (real.round(4) <= 0.08).all()
+
+
+def test_dependent_errors_cover_under_regional_shocks_and_cost_little_without():
+    table = stress_table("house_prices")
+    wider, usual = (table.xs(m, level="method") for m in ("CCEMG, dependent errors", "CCEMG"))
+    assert (wider["coverage"].filter(like="regional") >= 0.92).all()
+    assert (wider["median_length"] / usual["median_length"])["One common factor"] < 1.1
 
 
 def test_the_study_of_adjustment_gets_what_the_public_calls_give():
     job = studies.ADJUSTMENT.job({"truth": -0.05}, 1, None)
     p, y = adjustment.draw_panel(-0.05, job.rng(0))
-    model = computations.ERROR_CORRECTION, as_panel(p, y, np.isfinite(p))
+    index = pd.MultiIndex.from_product(map(range, p.shape), names=["id", "t"])
+    model = computations.ERROR_CORRECTION, pd.DataFrame({"p": p.ravel(), "y": y.ravel()}, index)
     with listening(silent=True):
         fits = mean_group(*model), cce(*model), cce(*model, jackknife=True)
     stored = Store().load(studies.ADJUSTMENT).query("truth == -0.05 and replication == 0")

@@ -7,9 +7,8 @@ what they leave behind. Both tests also take a fit, and then allow for it. Panel
 and have gaps.
 """
 
-from econrep.panel.dependence import DependenceResult, cd_test
-from econrep.panel.factors import FactorResult, LoadingsResult, defactor, factor_loadings
-from econrep.panel.groups import correlation_table
+from econrep.panel.dependence import cd_test, correlation_table
+from econrep.panel.factors import defactor, factor_loadings
 from econrep.panel.operators import diff, lag
 from econrep.panel.plots import (
     plot_cips,
@@ -19,9 +18,17 @@ from econrep.panel.plots import (
     plot_unit_params,
 )
 from econrep.panel.regression import cce, mean_group
-from econrep.panel.result import LongRunResult, PanelResult
-from econrep.panel.spatial import SpatialResult, spatial_autoregression
-from econrep.panel.unit_roots import CIPSResult, adf_residuals, cips_test
+from econrep.panel.results import (
+    CIPSResult,
+    DependenceResult,
+    FactorResult,
+    LoadingsResult,
+    LongRunResult,
+    PanelResult,
+    SpatialResult,
+)
+from econrep.panel.spatial import spatial_autoregression
+from econrep.panel.unit_roots import adf_residuals, cips_test
 
 __all__ = [
     "CIPSResult",

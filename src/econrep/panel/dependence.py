@@ -1,91 +1,32 @@
-"""Tests of dependence between the units of a panel."""
+"""Measures and tests of dependence between the units of a panel."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice, check_integer
-from econrep.core.errors import InputError, noting, warn
+from econrep.core.checks import check_choice, check_integer, check_size, sorted_codes
+from econrep.core.errors import InputError, first_few, noting, warn
 from econrep.core.panel_index import PanelIndex
-from econrep.core.results import Result, Summary
 from econrep.core.times import Step
-from econrep.core.weights import aligned_weights
-from econrep.panel import correlations, residuals
-from econrep.panel.cd_null import Links, fills_gaps, simulate_cd
-from econrep.panel.fitting import CheckedFit
-from econrep.panel.grid import read_series
-from econrep.panel.result import PanelResult, PanelSample, sample_fields
-from econrep.panel.simulation import both_tails
-
-_NAMES = {
-    "cd": "CD",
-    "lm": "LM",
-    "scaled_lm": "Scaled LM",
-    "bias_corrected_lm": "Bias-corrected scaled LM",
-}
-# At this p-value a reader may take the test to reject.
-_SUSPECT = 0.1
-_DEMEANED = (
-    "The data have a mean of zero in every period, which forces a negative correlation, so the "
-    "p-value is wrong. Fit cce to the data before demeaning, and use cd_test(fit)."
+from econrep.panel import doubts
+from econrep.panel.inputs.grid import read_series
+from econrep.panel.inputs.pairs import (
+    check_pairwise_size,
+    group_of_each,
+    linked_pairs,
+    report_lost_pairs,
+    varying_units,
 )
+from econrep.panel.numerics.cd_null import fills_gaps, simulate_cd
+from econrep.panel.numerics.correlations import Links, PairSums, group_sums, pairs, sum_pairs
+from econrep.panel.numerics.simulation import both_tails
+from econrep.panel.results import CD_NAMES, DependenceResult, PanelResult, sample_fields
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class DependenceResult(PanelSample, Result):
-    """A test of the null hypothesis that units are uncorrelated.
-
-    Attributes
-    ----------
-    method : str
-        As given to `cd_test`.
-    statistic, pvalue : float
-        The p-value is two-sided normal, except for "lm", where it is the upper tail of χ².
-        After a fit it is two-sided, from `null_draws`.
-    null_draws : numpy.ndarray or None
-        After a fit, the statistic in each simulated panel.
-    mean_correlation : float
-        The average over the pairs tested.
-    n_pairs : int
-        Their number.
-    local : bool
-        Whether only neighbours were paired.
-    nobs, n_dropped : int
-        Rows used, and rows that were missing or belong to a unit that was left out.
-    unit_nobs : pandas.Series
-        Rows used for each unit.
-    """
-
-    method: str
-    statistic: float
-    pvalue: float
-    mean_correlation: float
-    n_pairs: int
-    local: bool
-    _pairs: Callable[[], Iterator[correlations.Pairs]]
-    null_draws: np.ndarray | None = None
-
-    @cached_property
-    def mean_absolute_correlation(self) -> float:
-        """The average of ``abs(ρ)``. It has to visit every pair, so it waits until asked for."""
-        return float(sum(np.abs(block.rho).sum() for block in self._pairs()) / self.n_pairs)
-
-    def tidy(self) -> pd.DataFrame:
-        """Return one row: the statistic, its p-value, the mean correlation and any null."""
-        row = {name: getattr(self, name) for name in ("statistic", "pvalue", "mean_correlation")}
-        if self.null_draws is not None:
-            row |= {"null_mean": self.null_draws.mean(), "null_sd": self.null_draws.std(ddof=1)}
-        return pd.DataFrame(row, pd.Index([self.method], name="method"))
-
-    def summary(self) -> Summary:
-        between = "neighbours" if self.local else "units"
-        facts = {**self._sample_facts(), "Pairs": self.n_pairs}
-        title = f"{_NAMES[self.method]} test of dependence between {between}"
-        return Summary(title, facts, self.tidy(), self.notes)
+_MAX_GROUPS = 1_000
 
 
 @noting
@@ -101,13 +42,12 @@ def cd_test(
     """Test whether the units of a panel are correlated with each other.
 
     Each of the P pairs has a correlation ρ over the T periods that its two units share
-    (equation 2.3 of the chapter).
+    (equation 2.5 of the chapter).
 
-    Given a fit, it tests the residuals against a simulated null, which is ours ("Is any
-    dependence left?"). Each draw gives every unit's residuals a random sign, adds them to the
-    fitted values and refits, with the mean of the outcome recomputed. That allows for the fit and
-    for autocorrelation. After `cce` the test over all pairs has little power, so give `weights` if
-    you can.
+    Given a fit, it tests the residuals against a simulated null, which is ours. Each draw gives
+    every unit's errors a random sign and refits, with the mean of the outcome recomputed. That
+    allows for the fit, for autocorrelation and for unequal variances. After `cce` the test over
+    all pairs has little power, so give `weights` if you can.
 
     Parameters
     ----------
@@ -137,10 +77,11 @@ def cd_test(
 
     Warns
     -----
-    EconrepWarning
-        When units that never vary, or pairs that have no correlation, are left out. Also if
-        `series` is the residuals of `cce`, has a mean of zero in every period, or is
-        autocorrelated; and if unequal variances may explain a rejection after `cce`.
+    DataWarning
+        When units that never vary, or pairs that have no correlation, are left out.
+    InferenceWarning
+        "fitted-residuals", "demeaned-series", "autocorrelated-series" or "fixed-means", where the
+        p-value does not apply.
 
     Notes
     -----
@@ -159,123 +100,116 @@ def cd_test(
     >>> cd_test(shocks, weights=datasets.us_income_weights()).n_pairs
     107
     """
-    check_choice("method", method, _NAMES)
+    check_choice("method", method, CD_NAMES)
     draws, seed = check_integer("draws", draws, minimum=99), check_integer("seed", seed)
     if not isinstance(series, PanelResult):
         values, keys = read_series(series, step)
-        _mention_invalid_null(series, values)
-        return _test_values(values, keys.units, keys, method, weights)[0]
+        doubts.check_cd_series(series, values)
+        kept = varying_units(values, keys.units)
+        links = linked_pairs(weights, keys.units, keys.units[kept])
+        return _test_values(values[kept], keys.units[kept], keys, method, links)
     if method != "cd":
         raise InputError(
-            f"Flipping signs barely changes the {_NAMES[method]} statistic, so it has no simulated "
-            'null. Use method="cd"; or, after mean_group, test fit.resid.'
+            f"Flipping signs barely changes the {CD_NAMES[method]} statistic, so it has no "
+            'simulated null. Use method="cd"; or, after mean_group, test fit.resid.'
         )
-    return cd_of_fit(series._fit, weights, draws, seed)
+    return _test_fit(series, weights, draws, seed)
+
+
+def _test_fit(fit: PanelResult, weights: Any, draws: int, seed: int) -> DependenceResult:
+    named, model = fit._named, fit._named.model
+    doubts.check_cd_fit(named)
+    values = np.where(model.used, fit._estimate.resid, np.nan)
+    kept = varying_units(values, named.units)
+    links = linked_pairs(weights, named.keys.units, named.units[kept])
+    test = _test_values(values[kept], named.units[kept], named.keys, "cd", links)
+    null_draws = simulate_cd(model, kept, links, draws, np.random.default_rng(seed))
+
+    notes = [f"The p-value is from {draws:,} refits, with a random sign for each unit's errors."]
+    if fills_gaps(model, links):
+        notes.append(
+            "For speed, the test puts zeros in the missing cells, so the null's mean is rough."
+        )
+    if links is None and model.averages:
+        notes.append("After CCE this test has little power. One between neighbours has more.")
+    pvalue = both_tails(null_draws, test.statistic)
+    return replace(test, pvalue=pvalue, null_draws=null_draws, notes=tuple(notes))
 
 
 def _test_values(
-    values: np.ndarray, units: pd.Index, keys: PanelIndex, method: str, weights: Any
-) -> tuple[DependenceResult, np.ndarray, Links]:
-    """Test the (N, T) values of these `units`. Also return which of them vary, and their links."""
-    kept = correlations.varying_units(values, units)
-    values, units, n = values[kept], units[kept], int(kept.sum())
-    possible = n * (n - 1) // 2
-    links = _linked_pairs(weights, keys.units, units)
-    if links is None:
-        wanted, pairs = possible, partial(correlations.all_pairs, values)
-        sums = correlations.sum_all_pairs(values)
-    else:
-        wanted, pairs = len(links[0]), partial(correlations.listed_pairs, values, *links)
-        sums = correlations.sum_pairs(pairs())
-    correlations.report_lost_pairs(sums.count, wanted)
-    used = ~np.isnan(values)
+    values: np.ndarray, units: pd.Index, keys: PanelIndex, method: str, links: Links
+) -> DependenceResult:
+    n, used = len(units), ~np.isnan(values)
+    if links is None and not (used == used[0]).all():
+        check_pairwise_size(n)
+    sums, possible = sum_pairs(values, links), n * (n - 1) // 2
+    report_lost_pairs(sums.count, possible if links is None else len(links[0]))
     bias = n / (2 * (used.sum(axis=1).max() - 1)) * np.sqrt(sums.count / possible)
-    statistic, pvalue = _test(method, sums, bias)
-    result = DependenceResult(
+    statistic, pvalue = _statistic_and_pvalue(method, sums, bias)
+    return DependenceResult(
         method=method,
         statistic=float(statistic),
         pvalue=float(pvalue),
         mean_correlation=float(sums.rho / sums.count),
         n_pairs=sums.count,
-        local=weights is not None,
-        _pairs=pairs,
+        local=links is not None,
+        _pairs=partial(pairs, values, links),
         **sample_fields(used, units, keys),
     )
-    return result, kept, links
 
 
-def cd_of_fit(
-    fit: CheckedFit, weights: Any, draws: int, seed: int, decision_only: bool = False
-) -> DependenceResult:
-    """With `decision_only`, a p-value that is too large to reject or to warn is left rough."""
-    _mention_fixed_means(fit)
-    model, values, cap = fit.model, fit.resid, _SUSPECT if decision_only else 1.0
-    test, kept, links = _test_values(values, fit.units, fit.keys, "cd", weights)
-    null_draws = simulate_cd(fit, kept, links, test.statistic, draws, seed, cap)
-    pvalue = both_tails(null_draws, test.statistic)
-    notes = [f"The p-value is from {draws:,} refits, with a random sign for each unit's residuals."]
-    if not test.local and fills_gaps(model.used):
-        notes.append(
-            "For speed, the test puts zeros in the missing cells, so the null's mean is rough."
-        )
-    if not test.local and model.averages:
-        notes.append("After CCE this test has little power. One between neighbours has more.")
-        if pvalue <= _SUSPECT:
-            residuals.mention_unequal_variances(values[kept])
-    return replace(test, pvalue=pvalue, null_draws=null_draws, notes=tuple(notes))
-
-
-def _mention_invalid_null(series: pd.Series, values: np.ndarray) -> None:
-    if residuals.fitted_by(series, values).startswith("CCE"):
-        warn(
-            "These look like the residuals of cce, which are correlated by construction, so the "
-            "p-value is wrong. Test the fit itself: cd_test(fit)."
-        )
-    elif residuals.has_zero_means(values):
-        warn(_DEMEANED)
-    residuals.mention_autocorrelation(
-        values,
-        ~np.isnan(values),
-        "the p-value is too small. Test adf_residuals(series) instead; or, if these are the "
-        "residuals of a fit, the fit itself.",
-    )
-
-
-def _mention_fixed_means(fit: CheckedFit) -> None:
-    """The simulation recomputes no mean but the outcome's own."""
-    model = fit.model
-    averaged = {average.variable for average in model.averages}
-    if 0 in averaged:
-        return
-    if residuals.has_zero_means(np.where(model.complete, model.variables[0], np.nan)):
-        warn(_DEMEANED)
-    elif None in averaged:
-        warn(
-            "The simulation holds these means fixed, so the p-value is wrong if one of them moves "
-            f"with the outcome. Add {fit.outcome!r} to means=."
-        )
-
-
-def _linked_pairs(weights: Any, all_units: pd.Index, tested: pd.Index) -> Links:
-    """Unlabelled weights have a row for every unit in the data, also for one that was left out."""
-    if weights is None:
-        return None
-    positions = tested.get_indexer(all_units)
-    first, second = np.sort(positions[np.array(aligned_weights(weights, all_units).nonzero())], 0)
-    pairs = np.unique((first * len(tested) + second)[(first >= 0) & (first < second)])
-    if not len(pairs):
-        raise InputError("weights links no two of the units; it needs a non-zero entry.")
-    return np.divmod(pairs, len(tested))
-
-
-def _test(method: str, sums: correlations.PairSums, bias: float) -> tuple[float, float]:
+def _statistic_and_pvalue(method: str, sums: PairSums, bias: float) -> tuple[float, float]:
     from scipy.special import chdtrc, ndtr
 
     if method == "lm":
         return sums.scaled_squares, chdtrc(sums.count, max(sums.scaled_squares, 0.0))
     if method == "cd":
-        statistic = sums.scaled_rho / np.sqrt(sums.count)
+        statistic = sums.cd
     else:
         statistic = (sums.scaled_squares - sums.count) / np.sqrt(2 * sums.count)
         statistic -= bias if method == "bias_corrected_lm" else 0.0
     return statistic, 2 * ndtr(-abs(statistic))
+
+
+def correlation_table(
+    series: pd.Series, groups: pd.Series | Mapping[Any, Any], *, step: Step = None
+) -> pd.DataFrame:
+    """Average the correlations between pairs of units, within and between groups such as regions.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Indexed by (entity, time), with at most 50,000 units.
+    groups : pandas.Series or mapping
+        Each entity's group, indexed by entity or by (entity, time); at most 1,000 groups. They
+        appear in sorted order, or in the order of a categorical. A polars frame has two columns,
+        entity and group.
+    step : number or "observed", optional
+        As in `lag`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Symmetric. The diagonal averages distinct pairs within a group. A cell that has no pair is
+        NaN, with a warning.
+
+    Examples
+    --------
+    >>> from econrep import datasets
+    >>> from econrep.panel import diff
+    >>> states = datasets.produc().set_index(["state", "year"])
+    >>> table = correlation_table(diff(np.log(states["gsp"])), states["region"])
+    >>> table.loc[1, [1, 7]].round(2).to_list()  # New England with itself, and with the oil states
+    [0.89, 0.28]
+    """
+    values, keys = read_series(series, step)
+    kept = varying_units(values, keys.units)
+    group, names = sorted_codes(group_of_each(keys.units[kept], groups))
+    check_size(len(names), _MAX_GROUPS, "groups")
+    check_pairwise_size(len(group))
+    rho, count = group_sums(values[kept], group, len(names))
+    report_lost_pairs(int(np.triu(count).sum()), len(group) * (len(group) - 1) // 2)
+    if not count.all():
+        empty = first_few((names[i], names[j]) for i, j in np.argwhere(np.triu(count == 0)))
+        warn(f"There is no pair of units for {empty}, so the table holds NaN there.")
+    return pd.DataFrame(rho / np.where(count, count, np.nan), names, names)

@@ -1,7 +1,4 @@
-"""Estimating common factors, as in the chapter's "What the factors leave behind"."""
-
-from dataclasses import dataclass
-from typing import Any
+"""Estimating common factors."""
 
 import numpy as np
 import pandas as pd
@@ -9,78 +6,13 @@ import pandas as pd
 from econrep.core.checks import check_integer
 from econrep.core.errors import InputError, counted, first_few, noting, warn
 from econrep.core.linalg import magnitude
-from econrep.core.results import RegressionResult, Result, Summary
 from econrep.core.times import Step
-from econrep.panel.components import principal_components
-from econrep.panel.correlations import is_constant
-from econrep.panel.grid import Faults, fit_usable_units, labelled, read_series, series_name
-from econrep.panel.least_squares import UnitFits, centred, fit_units, period_means
-from econrep.panel.residuals import mention_autocorrelation
-from econrep.panel.result import PanelSample, sample_fields
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class FactorResult(PanelSample, Result):
-    """The leading principal components of a panel, and what they leave.
-
-    Attributes
-    ----------
-    factors : pandas.DataFrame
-        Periods by factors, numbered from 1: uncorrelated, with mean 0 and variance 1, and signed
-        so that their loadings have a positive sum.
-    loadings : pandas.DataFrame
-        Units by factors.
-    explained : pandas.Series
-        Each factor's share of the variation within units.
-    resid : pandas.Series
-        The series less unit means and factors, indexed and sorted by (entity, time).
-    converged : bool
-        Whether the search that an unbalanced panel needs came to rest.
-    nobs, n_dropped : int
-        Rows used and left out. `unit_nobs` has those used for each unit.
-    """
-
-    factors: pd.DataFrame
-    loadings: pd.DataFrame
-    explained: pd.Series
-    resid: pd.Series
-    converged: bool
-
-    def tidy(self) -> pd.DataFrame:
-        """Return each factor's share of the variation, and the running total."""
-        return pd.DataFrame({"explained": self.explained, "cumulative": self.explained.cumsum()})
-
-    def summary(self) -> Summary:
-        return Summary("Principal components", self._sample_facts(), self.tidy(), self.notes)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class LoadingsResult(PanelSample, RegressionResult):
-    """Each unit's slope on the period mean. `params` and `bse` are indexed by unit.
-
-    The units' regressions are taken as independent, so `cov_params` is diagonal.
-
-    Attributes
-    ----------
-    unit_nobs : pandas.Series
-        Rows used for each unit. Its t distribution has two degrees of freedom fewer.
-    outcome : str
-        The name of the series. `formula` is None.
-    resid : pandas.Series
-        Indexed and sorted by (entity, time).
-    df_resid : int
-        Summed over the units.
-    """
-
-    def _degrees_of_freedom(self) -> Any:
-        return self.unit_nobs.to_numpy() - 2
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return one row per unit: loading, standard error, p-value and interval."""
-        return super().tidy(alpha).rename_axis(self.params.index.name)
-
-    def summary(self) -> Summary:
-        return Summary("Loadings on the period mean", self._sample_facts(), self.tidy(), self.notes)
+from econrep.panel.doubts import check_autocorrelation
+from econrep.panel.inputs.grid import Faults, fit_usable_units, labelled, read_series, series_name
+from econrep.panel.numerics.components import principal_components
+from econrep.panel.numerics.correlations import is_constant
+from econrep.panel.numerics.least_squares import UnitFits, centred, fit_units, period_means
+from econrep.panel.results import FactorResult, LoadingsResult, sample_fields
 
 
 @noting
@@ -90,7 +22,7 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
     The components are those of the covariance matrix: units are not rescaled, so volatile ones
     count for more. With missing cells, the same sum of squares is minimised over the observed ones
     by alternating least squares, and the factors' shares of the explained variation are in
-    proportion to their squared loadings. See the chapter's "What the factors leave behind".
+    proportion to their squared loadings.
 
     Parameters
     ----------
@@ -149,18 +81,12 @@ def defactor(series: pd.Series, factors: int = 1, *, step: Step = None) -> Facto
     )
 
 
-def scaled_factors(result: FactorResult) -> pd.DataFrame:
-    """The factors in the units of the series, for a unit with typical loadings."""
-    return result.factors * np.sqrt((result.loadings**2).mean())
-
-
 @noting
 def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
     """Regress each unit on an intercept and on the mean of all units, its own value included.
 
     In a balanced panel the slopes average exactly 1. Standard errors are the classical ones, which
     are too small if the residuals are positively autocorrelated. A warning then says so.
-    See the chapter's "What the factors leave behind".
 
     Parameters
     ----------
@@ -201,7 +127,7 @@ def factor_loadings(series: pd.Series, *, step: Step = None) -> LoadingsResult:
 
     fits, kept = fit_usable_units(fit, keys.units, minimum=2)
     units, used = keys.units[kept], observed[kept]
-    mention_autocorrelation(fits.resid, used, "the standard errors are unreliable.")
+    check_autocorrelation(fits.resid, used)
     return LoadingsResult(
         params=pd.Series(fits.coefficients()[-1], units),
         bse=pd.Series(fits.sigma / fits.r[-2, -2], units),

@@ -5,12 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from econrep.core.checks import check_choice
 from econrep.core.escaping import fixed
 from econrep.core.plotting import BLACK, BLUE, DIVERGING, GREY, VERMILION, axes_or_new, literal
-from econrep.panel.factors import FactorResult, LoadingsResult, scaled_factors
-from econrep.panel.result import PanelResult
-from econrep.panel.unit_roots import CIPSResult
+from econrep.panel.inputs.terms import find_term
+from econrep.panel.results import (
+    CIPSResult,
+    FactorResult,
+    LoadingsResult,
+    LongRunResult,
+    PanelResult,
+    scaled_factors,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,26 +23,33 @@ if TYPE_CHECKING:
 _MAX_LABELS = 60
 
 
-def plot_unit_params(result: PanelResult, term: str, ax: "Axes | None" = None) -> "Axes":
+def plot_unit_params(
+    result: PanelResult | LongRunResult, term: str, ax: "Axes | None" = None
+) -> "Axes":
     """Draw a histogram of the units' coefficients on `term`, with the estimate and its interval.
+
+    For a long-run result, it shows the units' own effects, and `term` is the average to mark:
+    "ratio of means" or "mean of ratios".
 
     Examples
     --------
-    >>> import warnings
     >>> from econrep import datasets
     >>> from econrep.panel import cce
-    >>> with warnings.catch_warnings(action="ignore"):
-    ...     fit = cce("log(gsp) ~ log(emp)", datasets.produc(), "state", "year")
+    >>> fit = cce("log(gsp) ~ log(emp)", datasets.produc(), "state", "year", cov_type="dependent")
     >>> ax = plot_unit_params(fit, "log(emp)")
     """
-    check_choice("term", term, list(result.params.index))
+    term = find_term("term", term, result.params.index)
+    if isinstance(result, LongRunResult):
+        values, name, quantity = result.unit_effects, term, "long-run effect"
+    else:
+        values, name = result.unit_params[term], result.estimator
+        quantity = f"coefficient on {literal(term)}"
     ax = axes_or_new(ax)
-    colour = VERMILION if result.estimator == "MG" else BLUE
-    slopes = result.unit_params[term].dropna()
-    ax.hist(slopes, bins="sqrt", color=colour, alpha=0.6, edgecolor="white")
+    colour = VERMILION if name == "MG" else BLUE
+    ax.hist(values.dropna(), bins="sqrt", color=colour, alpha=0.6, edgecolor="white")
     ax.axvspan(*result.conf_int().loc[term], color=GREY, alpha=0.25, lw=0, label="95% interval")
-    ax.axvline(result.params[term], color=BLACK, label=result.estimator)
-    ax.set(xlabel=f"coefficient on {literal(term)}", ylabel="units")
+    ax.axvline(result.params[term], color=BLACK, label=name)
+    ax.set(xlabel=quantity, ylabel="units")
     ax.legend()
     return ax
 

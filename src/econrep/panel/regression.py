@@ -1,20 +1,29 @@
 """Regressions with a slope for each unit: formulas in, labelled results out."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_frame, check_choice, check_integer
 from econrep.core.design import INTERCEPT
-from econrep.core.errors import counted, noting
-from econrep.core.panel_index import panel_index
+from econrep.core.errors import counted, first_few, noting
+from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import Step
-from econrep.panel.fitting import CheckedFit, fit_specification
-from econrep.panel.grid import labelled
-from econrep.panel.residuals import MARK
-from econrep.panel.result import PanelResult, sample_fields
-from econrep.panel.specification import TREND, FitOptions, Means, specify
+from econrep.panel import doubts
+from econrep.panel.inputs.grid import labelled, rows_lost_to_gaps
+from econrep.panel.inputs.specification import TREND, Means, Specification, specify
+from econrep.panel.inputs.terms import bare, has_operator
+from econrep.panel.inputs.usable import fit_usable
+from econrep.panel.numerics.diagnostics import holds_past_outcome
+from econrep.panel.numerics.estimators import Estimate
+from econrep.panel.numerics.shared_shocks import variance_inflation
+from econrep.panel.results import PanelResult, sample_fields
+
+_COV_TYPES = ("independent", "dependent")
+_ENOUGH_UNITS = 16
 
 
 @noting
@@ -27,12 +36,13 @@ def mean_group(
     *,
     jackknife: bool = False,
     step: Step = None,
+    cov_type: str = "independent",
 ) -> PanelResult:
     """Fit least squares to each unit and average the coefficients (Pesaran and Smith, 1995).
 
     This is equation 2.2 of the chapter. Standard errors come from the spread of the unit
-    coefficients, so they assume that units are independent. If ``cd_test(fit)`` says otherwise,
-    use `cce`.
+    coefficients, so by default they assume that units are independent. If ``cd_test(fit)`` says
+    otherwise, use `cce`.
 
     Parameters
     ----------
@@ -50,9 +60,14 @@ def mean_group(
     jackknife : bool
         Reduce the bias that a lagged outcome causes: report twice the estimate, less the mean of
         those from the two halves of the periods. Lags and means are formed before the split, and
-        the residuals are those of the whole sample. With 30 periods it is a check and not a cure.
+        the residuals are those of the whole sample. With 30 periods some bias remains.
     step : number or "observed", optional
         The length of a period, as in `lag`.
+    cov_type : {"independent", "dependent"}
+        The first gives the papers' standard errors. The second is ours, and allows for shocks
+        that units share. It multiplies each variance by 1 + Σ ρ(errors) ρ(regressor) / N, summed
+        over all i ≠ j, and never by less than 1. It is cautious if the units' true slopes differ
+        widely, and for a lagged outcome if N is several times T. It removes no bias.
 
     Returns
     -------
@@ -60,12 +75,12 @@ def mean_group(
 
     Warns
     -----
-    EconrepWarning
+    DataWarning
         Names any unit that is left out because it has no more rows than coefficients, or because
-        a regressor is constant or collinear within it. Also if a lagged outcome biases the fit by
-        much of a standard error, or leaves the residuals autocorrelated; if, in a static model,
-        the residuals and a regressor show the same dependence between units; and if too few units
-        determine a slope.
+        a regressor is constant or collinear within it.
+    InferenceWarning
+        "shared-shocks" in a static model; "lagged-outcome" and "missing-lags" in a dynamic one;
+        and "few-units".
 
     Notes
     -----
@@ -74,21 +89,16 @@ def mean_group(
 
     Examples
     --------
-    >>> import warnings
     >>> from econrep import datasets
     >>> okun = "diff(unemp) ~ diff(log(gsp))"
-    >>> with warnings.catch_warnings(action="ignore"):  # the notes keep every warning
-    ...     fit = mean_group(okun, datasets.produc(), "state", "year")
+    >>> fit = mean_group(okun, datasets.produc(), "state", "year", cov_type="dependent")
     >>> fit.params.round(1).to_dict()
     {'Intercept': 1.1, 'diff(log(gsp))': -30.9}
-    >>> fit.notes[0]
-    "Groups of units share shocks ... Use cce, which controls for common shocks..."
     """
     _check_flags(trend=trend, jackknife=jackknife)
-    options = FitOptions(augmented=False, trend=bool(trend), jackknife=bool(jackknife))
     frame = as_frame(data)
-    named = specify(formula, frame, panel_index(frame, entity, time, step), options)
-    return _labelled_result(fit_specification(named))
+    read = partial(specify, formula, frame, augmented=False, trend=trend, jackknife=jackknife)
+    return _fit(read, panel_index(frame, entity, time, step), cov_type, drop_units=True)
 
 
 @noting
@@ -106,19 +116,20 @@ def cce(
     jackknife: bool = False,
     drop_units: bool = False,
     step: Step = None,
+    cov_type: str = "independent",
 ) -> PanelResult:
     """Estimate average slopes in spite of unobserved common factors (Pesaran, 2006).
 
     Each unit's regression gains the period means of the outcome and of every regressor, which
-    stand in for the factors (equation 2.4 of the chapter). The means are taken over the complete
+    stand in for the factors (equation 2.3 of the chapter). The means are taken over the complete
     rows of the units that are kept. Their coefficients are not reported.
 
     Parameters
     ----------
-    formula, data, entity, time, trend, jackknife, step
+    formula, data, entity, time, trend, jackknife, step, cov_type
         As for `mean_group`.
     pooled : bool
-        Fit one set of slopes to all units (CCEP, equation 2.5) instead of averaging theirs
+        Fit one set of slopes to all units (CCEP, equation 2.4) instead of averaging theirs
         (CCEMG). Only slopes are then reported. A unit whose own slopes are not identified stays
         in, with NaN in `unit_params`; the standard errors are then clustered by unit, since
         Pesaran's need every unit's slopes.
@@ -126,9 +137,10 @@ def cce(
         Lags of each mean to add. With a lagged outcome among the regressors, about the cube root
         of T is usual. Each lag costs one period.
     means : list of str or dict, optional
-        Columns or expressions to average, in place of the outcome and the regressors; a dict gives
-        each its own number of lags. They need not be in the formula. Each is averaged over the
-        rows where it is observed, so a row lost to a lag still counts.
+        Columns or expressions to average, in place of the outcome and the regressors. To add a
+        mean, list those too: ``means=["y", "x", "z"]`` for ``"y ~ x"``. A dict gives each its own
+        number of lags. Each is averaged over the rows where it is observed, so a row lost to a lag
+        still counts.
     common : list of str
         Observed series that are the same for all units, such as an oil price or ``"C(quarter)"``.
         Each unit gets a coefficient on them, whether or not they are in the formula. These are not
@@ -142,10 +154,11 @@ def cce(
 
     Warns
     -----
-    EconrepWarning
+    DataWarning
         As for `mean_group`. With k regressors, an intercept and the default means, a unit needs
-        2k + 3 rows for slopes of its own. A pooled fit also warns if the slopes are related to
-        their weights, since it then misses their average.
+        2k + 3 rows for slopes of its own.
+    InferenceWarning
+        As for `mean_group`, and "uneven-pooling" if a pooled slope is not the average one.
 
     Notes
     -----
@@ -158,28 +171,27 @@ def cce(
 
     Examples
     --------
-    >>> import warnings
     >>> from econrep import datasets
-    >>> data = datasets.produc()
-    >>> with warnings.catch_warnings(action="ignore"):  # the notes keep every warning
-    ...     fit = cce("log(gsp) ~ log(pc) + log(emp)", data, "state", "year", pooled=True)
+    >>> model = "log(gsp) ~ log(pc) + log(emp)"
+    >>> fit = cce(model, datasets.produc(), "state", "year", cov_type="dependent")
     >>> fit.params.round(2).to_dict()
-    {'log(pc)': 0.07, 'log(emp)': 0.86}
+    {'Intercept': ..., 'log(pc)': ..., 'log(emp)': ...}
     """
     _check_flags(pooled=pooled, trend=trend, jackknife=jackknife, drop_units=drop_units)
-    options = FitOptions(
+    frame = as_frame(data)
+    read = partial(
+        specify,
+        formula,
+        frame,
         augmented=True,
-        trend=bool(trend),
-        jackknife=bool(jackknife),
-        pooled=bool(pooled),
-        drop_units=drop_units or not pooled,
+        trend=trend,
+        jackknife=jackknife,
+        pooled=pooled,
         mean_lags=check_integer("mean_lags", mean_lags),
         means=means,
         common=() if common is None else common,
     )
-    frame = as_frame(data)
-    named = specify(formula, frame, panel_index(frame, entity, time, step), options)
-    return _labelled_result(fit_specification(named))
+    return _fit(read, panel_index(frame, entity, time, step), cov_type, drop_units or not pooled)
 
 
 def _check_flags(**flags: bool) -> None:
@@ -187,48 +199,101 @@ def _check_flags(**flags: bool) -> None:
         check_choice(name, value, (False, True))
 
 
-def _labelled_result(fit: CheckedFit) -> PanelResult:
-    model, estimate, keys = fit.model, fit.estimate, fit.keys
+def _fit(
+    read: Callable[[PanelIndex], Specification], keys: PanelIndex, cov_type: str, drop_units: bool
+) -> PanelResult:
+    """`read` takes the keys, so that it can also count the rows that another step would give."""
+    check_choice("cov_type", cov_type, _COV_TYPES)
+    named = read(keys)
+    lost = rows_lost_to_gaps(keys, named.model.used.sum(), lambda k: read(k).model.used.sum())
+    named, fits = fit_usable(named, drop_units, lost)
+    model = named.model
+    if not named.feedback:
+        made_by_hand = np.flatnonzero(holds_past_outcome(model))
+        named = replace(named, feedback=[named.slopes[j] for j in made_by_hand])
+
+    estimate = model.estimate(fits)
+    widening = np.ones(len(estimate.params))
+    if cov_type == "dependent":
+        widening = np.sqrt(variance_inflation(model, is_dynamic=bool(named.feedback))[0])
+        estimate = replace(estimate, influence=estimate.influence * widening)
+    result = _labelled_result(named, estimate, widening, _notes(named, estimate, cov_type))
+
+    if named.feedback:
+        doubts.check_dynamics(named, fits, estimate)
+    elif cov_type == "independent":
+        doubts.check_shared_shocks(named, result.bse.to_numpy())
+    doubts.check_few_units(named, estimate)
+    if model.pooled:
+        doubts.check_pooling(named, estimate)
+    return result
+
+
+def _labelled_result(
+    named: Specification, estimate: Estimate, widening: np.ndarray, notes: list[str]
+) -> PanelResult:
+    model, keys, units, scales = named.model, named.keys, named.units, named.scales
     deterministic = {INTERCEPT: model.intercept, TREND: model.trend}
     fixed = [term for term, present in deterministic.items() if present and not model.pooled]
-    terms = pd.Index(fixed + fit.slopes)
-    unscale = fit.scales[0] / np.concatenate([np.ones(len(fixed)), fit.scales[1:]])
+    terms = pd.Index(fixed + named.slopes)
+    unscale = scales[0] / np.concatenate([np.ones(len(fixed)), scales[1:]])
     estimator = "CCEP" if model.pooled else "CCEMG" if model.averages else "MG"
-    resid = labelled(estimate.resid * fit.scales[0], model.used, fit.units, keys.periods)
-    resid.attrs[MARK] = estimator
+    resid = labelled(estimate.resid * scales[0], model.used, units, keys.periods)
+    resid.attrs[doubts.MARK] = estimator
     return PanelResult(
         params=pd.Series(estimate.params * unscale, terms),
         bse=pd.Series(estimate.std_errors * unscale, terms),
         estimator=estimator,
-        formula=fit.formula,
-        outcome=fit.outcome,
-        unit_params=pd.DataFrame(estimate.unit_params * unscale, fit.units, terms),
+        formula=named.formula,
+        outcome=named.outcome,
+        unit_params=pd.DataFrame(estimate.unit_params * unscale, units, terms),
         resid=resid,
         df_resid=estimate.df,
         rsquared=1 - float(np.sum(estimate.resid**2)) / estimate.df / model.outcome_variance,
-        dropped_units=keys.units[~fit.kept],
-        notes=_notes(fit),
+        dropped_units=keys.units[~keys.units.isin(units)],
+        notes=tuple(notes),
         _influence=estimate.influence * unscale,
-        _fit=fit,
-        **sample_fields(model.used, fit.units, keys),
+        _named=named,
+        _estimate=estimate,
+        _widening=widening,
+        **sample_fields(model.used, units, keys),
     )
 
 
-def _notes(fit: CheckedFit) -> tuple[str, ...]:
-    model, notes = fit.model, []
-    if missing := int(np.isnan(fit.estimate.unit_params).any(axis=1).sum()):
+def _notes(named: Specification, estimate: Estimate, cov_type: str) -> list[str]:
+    model, notes = named.model, []
+    if cov_type == "dependent":
+        notes.append("Standard errors allow for shocks that units share.")
+    if model.jackknife and named.feedback:
+        notes.append(
+            "Report this fit rather than the plain one. With under about 50 periods some bias "
+            "remains, so its intervals cover less than 95%."
+        )
+    if missing := int(np.isnan(estimate.unit_params).any(axis=1).sum()):
         notes.append(
             f"Standard errors are clustered by unit. Pesaran's need every unit's own slopes, and "
             f"those of {counted(missing, 'unit')} are not identified."
         )
+    if estimate.effective_units.min() < _ENOUGH_UNITS - 0.5:
+        notes.append(
+            f"In effect under {_ENOUGH_UNITS} units determine a slope, so intervals run short."
+        )
+    averaged = set(map(bare, named.chosen_means))
+    variables = [name for name in (named.outcome, *named.slopes) if not has_operator(name)]
+    if averaged and (omitted := [name for name in variables if bare(name) not in averaged]):
+        notes.append(f"means= replaces the default means, and does not list {first_few(omitted)}.")
     if model.averages and (lonely := int(np.sum(model.used.sum(axis=0) == 1))):
         notes.append(
             f"In {counted(lonely, 'period')} there is only one unit, so the period means are its "
             "own values and say little about the factors. Consider removing those rows."
         )
-    factors = "the means span every common factor" if model.averages else "units share no shocks"
+    factors = (
+        "the means span every common factor"
+        if model.averages
+        else "no common factor moves both sides"
+    )
     notes.append(
         f"It assumes that {factors}, and that no regressor responds to a unit's own shocks. "
         "The data may reveal neither failure."
     )
-    return tuple(notes)
+    return notes

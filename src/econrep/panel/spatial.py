@@ -1,6 +1,5 @@
-"""How strongly a unit moves with its neighbours: the chapter's "What the factors leave behind"."""
+"""How strongly a unit moves with its neighbours."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,46 +8,14 @@ import pandas as pd
 from econrep.core.checks import check_size
 from econrep.core.errors import InputError, first_few, noting
 from econrep.core.linalg import magnitude
-from econrep.core.results import RegressionResult, Summary
 from econrep.core.times import Step
 from econrep.core.weights import aligned_weights
-from econrep.panel.grid import labelled, read_series, series_name
-from econrep.panel.residuals import mention_autocorrelation
-from econrep.panel.result import PanelSample, sample_fields
-from econrep.panel.spatial_likelihood import MAX_UNITS, fit_spatial_lag
+from econrep.panel.doubts import check_autocorrelation
+from econrep.panel.inputs.grid import labelled, read_series, series_name
+from econrep.panel.numerics.spatial_likelihood import equivalent_units, fit_spatial_lag
+from econrep.panel.results import SpatialResult, sample_fields
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class SpatialResult(PanelSample, RegressionResult):
-    """A pooled spatial autoregression. Its one term is ``psi``.
-
-    Attributes
-    ----------
-    bse : pandas.Series
-        The standard error from the expected information, which tests, intervals and `cov_params`
-        use.
-    bse_observed : pandas.Series
-        The one from the observed curvature of the likelihood.
-    intercept, sigma2 : float
-        The constant and the variance of the errors.
-    unit_nobs : pandas.Series
-        Rows used for each unit.
-    outcome : str
-        The name of the series. `formula` is None.
-    resid : pandas.Series
-        The errors ν, indexed and sorted by (entity, time).
-    df_resid : int
-        Rows less two.
-    """
-
-    bse_observed: pd.Series
-    intercept: float
-    sigma2: float
-
-    def summary(self) -> Summary:
-        return Summary(
-            "Pooled spatial autoregression", self._sample_facts(), self.tidy(), self.notes
-        )
+MAX_UNITS = 4_000
 
 
 @noting
@@ -58,7 +25,6 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
     The errors are taken to be normal, with one variance, and independent over units and periods.
     Common factors pass for spatial dependence, so remove them first with `defactor`. Neither
     standard error allows for that step, or for serial correlation, which earns a warning.
-    See the chapter's "What the factors leave behind".
 
     Parameters
     ----------
@@ -96,10 +62,15 @@ def spatial_autoregression(series: pd.Series, weights: Any, *, step: Step = None
         own = first_few(keys.units[matrix.diagonal() != 0])
         raise InputError(f"weights makes {own} their own neighbours; set its diagonal to zero.")
     used, scale, reach = ~np.isnan(values), magnitude(values).item(), magnitude(matrix).item()
+    check_size(
+        equivalent_units(used),
+        MAX_UNITS,
+        "units, counting the cost of each pattern of missing cells",
+    )
     fit = fit_spatial_lag(values / scale, used, matrix / reach)
     filled, present = np.where(used, values, 0.0), used.any(axis=1)
     resid = filled - fit.intercept * scale - fit.psi * (matrix / reach) @ filled
-    mention_autocorrelation(resid, used, "the standard errors are too small.")
+    check_autocorrelation(resid, used)
     bse_observed = fit.observed_information**-0.5 / reach
     note = (
         "The standard error is from the expected information; "

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from econrep.papers.house_prices import figures, studies, tables
+from econrep.papers.house_prices import figures, scores, studies, tables
 from econrep.papers.house_prices.stress import STRESS
 from econrep.replication.paper import Exhibit, Paper
 
@@ -56,7 +56,7 @@ _OURS = [
 _AFTER_MILLO = {
     "dependence": ("CD tests that allow for the fit", _TESTS),
     "cointegration": ("CIPS tests of cointegration that allow for the fit", _TESTS),
-    "bootstrap": ("Bootstrap p-values for Table 11", _TESTS),
+    "bootstrap": ("Table 11 against random walks made of its own shocks", _TESTS),
     "adjustment": ("The speed of adjustment, with and without the jackknife", _SPEED),
     "elasticities": ("Static and long-run elasticities", "The long run"),
 }
@@ -66,7 +66,7 @@ PAPER = Paper(
     title="Narrow replication of 'A spatio-temporal model of house prices in the USA' using R",
     authors="Millo, after Holly, Pesaran and Yamagata",
     studies=studies.STUDIES,
-    scores=tables.scores,
+    scores=scores.scores,
     stress=STRESS,
     exhibits=[
         *(

@@ -1,11 +1,11 @@
 """What Table 12's estimators find when the speed of adjustment is known. The design is ours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from econrep.core.errors import listening
-from econrep.papers.house_prices.computations import ERROR_CORRECTION, GAP
-from econrep.papers.house_prices.refitting import blank_cce, coefficient, refit
+from econrep.panel.numerics.model import Average, Model
 from econrep.replication.study import Job
 
 TRUTHS = (0.0, -0.05, -0.1, -0.183)
@@ -13,11 +13,6 @@ TRUTHS = (0.0, -0.05, -0.1, -0.183)
 MOMENTUM, INCOME = 0.45, 0.28
 STATES, YEARS, BURN_IN = 49, 29, 30
 DESIGN = {"momentum": MOMENTUM, "income": INCOME, "shape": [STATES, YEARS], "burn_in": BURN_IN}
-_ESTIMATORS: dict[str, dict[str, object]] = {
-    "MG": {"averages": ()},
-    "CCEMG": {},
-    "CCEMG, jackknife": {"jackknife": True},
-}
 
 
 def draw_panel(adjustment: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -33,20 +28,36 @@ def draw_panel(adjustment: float, rng: np.random.Generator) -> tuple[np.ndarray,
     return p[:, BURN_IN:], y[:, BURN_IN:]
 
 
-def regression_series(p: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
-    """The terms of `ERROR_CORRECTION`. Their first two years are not used."""
-    dp, dy = (np.diff(x, prepend=0) for x in (p, y))
-    return [dp, np.roll(p - y, 1, axis=1), np.roll(dp, 1, axis=1), dy]
+def error_correction_models(p: np.ndarray, y: np.ndarray) -> dict[str, Model]:
+    """Table 12's regression, with the lagged gap first."""
+    dp, dy, gap = np.diff(p), np.diff(y), p - y
+    variables = [dp[:, 1:], gap[:, 1:-1], dp[:, :-1], dy[:, 1:]]
+    cells = np.ones(variables[0].shape, dtype=bool)
+    ccemg = Model(
+        variables=variables,
+        complete=cells,
+        clock=np.arange(cells.shape[1]),
+        intercept=True,
+        trend=False,
+        controls=[],
+        averages=[Average(v, cells, lags=0, is_outcome=j == 0) for j, v in enumerate(variables)],
+        pooled=False,
+        jackknife=False,
+    )
+    return {
+        "MG": replace(ccemg, averages=[]),
+        "CCEMG": ccemg,
+        "CCEMG, jackknife": replace(ccemg, jackknife=True),
+    }
 
 
 def estimate_adjustment(job: Job) -> pd.DataFrame:
-    named = blank_cce(ERROR_CORRECTION, np.ones((STATES, YEARS), dtype=bool))
     rows = []
     for replication in range(job.replications):
-        series = regression_series(*draw_panel(job.cell["truth"], job.rng(replication)))
-        for name, options in _ESTIMATORS.items():
-            with listening(silent=True):
-                fit = refit(named, series, **options)
-            rows.append((replication, name, *coefficient(fit, GAP)))
+        p, y = draw_panel(job.cell["truth"], job.rng(replication))
+        for name, model in error_correction_models(p, y).items():
+            estimate = model.estimate(model.fit())
+            gap = 1  # after the intercept
+            rows.append((replication, name, estimate.params[gap], estimate.std_errors[gap]))
     table = pd.DataFrame(rows, columns=["replication", "estimator", "estimate", "std_error"])
     return table.round(5)

@@ -1,12 +1,13 @@
 """What we compute from the house prices beyond Millo's tables."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from econrep import panel
-from econrep.panel.cadf import CadfCells
-from econrep.panel.least_squares import fit_units
-from econrep.panel.simulation import batch_size, in_batches, lower_tail
+from econrep.panel.numerics.cips_null import simulate_signs
+from econrep.panel.numerics.simulation import lower_tail
 from econrep.papers.house_prices import computations
 from econrep.papers.house_prices.computations import ERROR_CORRECTION, GAP, Housing, three_fits
 
@@ -29,44 +30,19 @@ def cointegration(data: Housing) -> pd.DataFrame:
     tests = {
         f"{name}, q = {lags}": panel.cips_test(fits[name], lags, draws=DRAWS).tidy().iloc[0]
         for name in ("CCEMG", "CCEP")
-        for lags in (1, 2)
+        for lags in computations.LAGS
     }
     return pd.DataFrame(tests).T
 
 
-def ratio_bootstrap(data: Housing) -> pd.DataFrame:
-    """Table 11 against nulls that keep the correlation between the states' own shocks."""
-    levels = data.series("u").unstack("year").to_numpy()
-    schemes = {"resampling years": False, "flipping years": True}
-    rows = {
-        f"q = {q}": [bootstrap_pvalue(levels, q, flip, DRAWS) for flip in schemes.values()]
-        for q in computations.LAGS
-    }
-    return pd.DataFrame(rows, list(schemes)).T
-
-
-def bootstrap_pvalue(levels: np.ndarray, lags: int, flip: bool, draws: int) -> float:
-    """Impose unit roots by an autoregression in differences, and redraw whole years of shocks."""
-    n, t = levels.shape
-    layout = CadfCells.of(np.ones((n, t), dtype=bool), np.arange(t), lags, "c")
-    change, *earlier, _ = layout.columns(levels)
-    fits = fit_units(change, earlier, layout.deterministic(), layout.used)
-    memory, years = fits.coefficients()[:0:-1].T, change.shape[1]  # the oldest lag first
-    rng = np.random.default_rng(lags)
-
-    def draw(size: int) -> np.ndarray:
-        if flip:
-            shocks = fits.resid * rng.choice([-1, 1], (size, 1, years))
-        else:
-            shocks = fits.resid[:, rng.integers(years, size=(size, years))].swapaxes(0, 1)
-        start = np.broadcast_to(np.diff(levels, prepend=0)[:, : lags + 1], (size, n, lags + 1))
-        changes = np.concatenate([start, shocks], axis=-1)
-        for s in range(lags + 1, t):
-            changes[..., s] += np.vecdot(memory, changes[..., s - lags : s])
-        return layout.cips(changes.cumsum(axis=-1))
-
-    statistic = float(layout.cips(levels))
-    return lower_tail(in_batches(draw, draws, batch_size(n * t)), statistic)
+def ratio_by_signs(data: Housing) -> pd.DataFrame:
+    """Table 11's p-values against the null that `cips_test` uses after a fit."""
+    pvalues = {}
+    for lags in computations.LAGS:
+        levels, layout = computations.cadf_regression(data.series("u"), lags, "c")
+        null_draws = simulate_signs(levels, layout, DRAWS, np.random.default_rng(0))
+        pvalues[f"q = {lags}"] = lower_tail(null_draws, float(layout.cips(levels)))
+    return pd.Series(pvalues).to_frame("flipping years")
 
 
 def adjustment(data: Housing) -> pd.DataFrame:
@@ -83,18 +59,24 @@ def adjustment(data: Housing) -> pd.DataFrame:
 
 
 def elasticities(data: Housing) -> pd.DataFrame:
-    states = data.states
+    """Each with the papers' standard error, and with ours, which allows for shared shocks."""
+    usual, wider = (_elasticities(data.states, kind) for kind in ("independent", "dependent"))
+    return usual.join(wider.drop(columns="estimate").add_suffix(", dependent"))
+
+
+def _elasticities(states: pd.DataFrame, cov_type: str) -> pd.DataFrame:
+    cce = partial(panel.cce, data=states, cov_type=cov_type)
     demeaned = states[["p", "y"]] - states[["p", "y"]].groupby("year").transform("mean")
-    rows = {
-        "MG, year means removed": panel.mean_group("p ~ y", demeaned).tidy().loc["y"],
-        "CCEMG, static": panel.cce("p ~ y", states).tidy().loc["y"],
+    fits = {
+        "MG, year means removed": panel.mean_group("p ~ y", demeaned, cov_type=cov_type),
+        "CCEMG, static": cce("p ~ y"),
     }
     changes = ["diff(y)", "lag(diff(y))", "lag(diff(y), 2)"]
     for q in (1, 2, 3):
-        fit = panel.cce(" + ".join(["p ~ y", *changes[:q]]), states, means={"p": 0, "y": 3})
-        rows[f"CS-DL, q = {q}"] = fit.tidy().loc["y"]
-    fit = panel.cce("p ~ lag(p) + lag(p, 2) + y + lag(y)", states, means=["p", "y"], mean_lags=3)
-    effect = fit.long_run(["y", "lag(y)"], ["lag(p)", "lag(p, 2)"], levels=True)
+        fits[f"CS-DL, q = {q}"] = cce(" + ".join(["p ~ y", *changes[:q]]), means={"p": 0, "y": 3})
+    rows = {name: fit.tidy().loc["y"] for name, fit in fits.items()}
+    ardl = cce("p ~ lag(p) + lag(p, 2) + y + lag(y)", means=["p", "y"], mean_lags=3)
+    effect = ardl.long_run(["y", "lag(y)"], ["lag(p)", "lag(p, 2)"], levels=True)
     rows |= {f"CS-ARDL, {name}": row for name, row in effect.tidy().iterrows()}
     return pd.DataFrame(rows).T.drop(columns="pvalue")
 
@@ -144,7 +126,7 @@ RESULTS: dict[str, computations.Computation] = {
     "dependence": dependence_after_fits,
     "cointegration": cointegration,
     "elasticities": elasticities,
-    "bootstrap": ratio_bootstrap,
+    "bootstrap": ratio_by_signs,
     "readings": readings,
     "remarks": remarks,
 }

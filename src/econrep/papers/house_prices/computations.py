@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from econrep import datasets, panel
-from econrep.panel.factors import scaled_factors
-from econrep.panel.result import half_life
+from econrep.panel.numerics.cadf import CadfLayout
+from econrep.panel.results import half_life, scaled_factors
 
 BEA_REGIONS = (
     *("New England", "Mideast", "Southeast", "Great Lakes"),
@@ -79,13 +79,20 @@ def adf_dependence(measure: str, data: Housing) -> pd.DataFrame:
     return pd.DataFrame({f"ADF({q})": {name: value(name, q) for name in trends} for q in LAGS})
 
 
+def cadf_regression(series: pd.Series, lags: int, trend: str) -> tuple[np.ndarray, CadfLayout]:
+    """What `cips_test` works on. The tables print its statistic, and need none of its nulls."""
+    levels = series.unstack("year").to_numpy()
+    return levels, CadfLayout.of(np.isfinite(levels), np.arange(levels.shape[1]), lags, trend)
+
+
 def unit_roots(table: int, heading: str, data: Housing) -> pd.DataFrame:
     names, trend = UNIT_ROOT_TABLES[table]
-    columns = {
-        f"{heading}({q})": {x: panel.cips_test(data.series(x), q, trend).statistic for x in names}
-        for q in LAGS
-    }
-    return pd.DataFrame(columns)
+
+    def statistic(name: str, lags: int) -> float:
+        levels, layout = cadf_regression(data.series(name), lags, trend)
+        return float(layout.cips(levels))
+
+    return pd.DataFrame({f"{heading}({q})": {x: statistic(x, q) for x in names} for q in LAGS})
 
 
 def three_fits(formula: str, data: Housing) -> dict[str, panel.PanelResult]:

@@ -1,258 +1,207 @@
-"""The stress test: slopes, both tests after a fit, and dynamic models. The worlds are ours."""
+"""The stress test: slopes, dynamic models, and both tests after a fit."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from econrep.core.errors import listening
-from econrep.panel.cips_null import simulate_cips
-from econrep.panel.dependence import DependenceResult, cd_of_fit
-from econrep.panel.fitting import CheckedFit
-from econrep.panel.simulation import lower_tail
-from econrep.panel.specification import Specification
-from econrep.panel.unit_roots import cips_test, regress_usable
-from econrep.papers.house_prices.refitting import blank_cce, coefficient, refit
-from econrep.replication.old_stress import Answer, Method, StressTest, World, decision, interval
-from econrep.replication.study import Job
+from econrep.panel import CIPSResult, PanelResult, cce, cd_test, cips_test
+from econrep.papers.house_prices.worlds import NEIGHBOURS, draw
+from econrep.replication.stress import Answer, Method, Sample, StressTest, World, decision, interval
 
-SIDE = 7
-UNITS = SIDE**2
-SLOPE, PERSISTENCE = 1.0, 0.6
-BURN_IN = 30
-_Z = 1.959964
 # With these numbers of draws, a p-value can be exactly 5%.
-CD_DRAWS, CIPS_DRAWS = 119, 1_999
-_cd_test = partial(cd_of_fit, draws=CD_DRAWS, seed=0, decision_only=True)
-# Shared by all runs and worlds.
-_CIPS_NULLS: dict[tuple[bytes, str, int], np.ndarray] = {}
-_USUAL = {
-    "periods": 29,
-    "factors": 1,
-    "autocorrelation": 0.0,
-    "gaps": False,
-    "spillover": 0.0,
-    "endogeneity": 0.0,
-    "kind": "static",
-}
+CD_DRAWS, CIPS_DRAWS = 119, 99
+_Z = 1.959964
 
 
-def _lattice() -> np.ndarray:
-    row, column = np.divmod(np.arange(UNITS), SIDE)
-    links = np.abs(row - row[:, None]) + np.abs(column - column[:, None]) == 1
-    return links / links.sum(axis=1, keepdims=True)
+def _fit(sample: Sample, **options: Any) -> PanelResult:
+    return cce(sample.given["formula"], sample.data, **options)
 
 
-NEIGHBOURS = _lattice()
+def _covers(estimate: float, std_error: float, truth: float) -> Answer:
+    margin = _Z * std_error
+    return interval(estimate - margin, estimate + margin, truth, bias=estimate - truth)
 
 
-@dataclass(frozen=True)
-class DrawnPanel:
-    """The (N, T) outcome and regressors.
-
-    A world's samples share their `observed` cells, and so all that depends on those alone: the
-    parsed formula in `named`, and the projection `two_way`.
-    """
-
-    series: list[np.ndarray]
-    observed: np.ndarray
-    settings: Mapping[str, Any]
-    named: Specification
-    two_way: Callable[[np.ndarray], np.ndarray]
-
-    @cached_property
-    def fit(self) -> CheckedFit:
-        return refit(self.named, self.series)
-
-    @cached_property
-    def cd(self) -> DependenceResult:
-        return _cd_test(self.fit, None)
+def _first_term(sample: Sample) -> str:
+    return "lag(p)" if sample.truth["lag(p)"] else "y"
 
 
-def samples(world: World, job: Job) -> Iterator[DrawnPanel]:
-    settings = world.settings
-    observed = np.ones((UNITS, settings["periods"]), dtype=bool)
-    if settings["gaps"]:  # up to eight years' late entry, and 3% of cells missing
-        rng = job.rng()
-        observed = np.arange(settings["periods"]) >= rng.integers(-8, 9, (UNITS, 1))
-        observed &= rng.random(observed.shape) > 0.03
-    is_dynamic = settings["kind"] == "dynamic"
-    named = blank_cce("p ~ lag(p) + y" if is_dynamic else "p ~ y", observed)
-    two_way = _two_way(named.model.used)
-    for replication in range(job.replications):
-        p, y = (x[:, BURN_IN:].copy() for x in _draw(settings, job.rng(replication)))
-        series = [p, np.roll(p, 1, axis=1), y] if is_dynamic else [p, y]
-        yield DrawnPanel(series, observed, settings, named, two_way)
+def _slope(fit: PanelResult, sample: Sample) -> Answer:
+    term = _first_term(sample)
+    return _covers(fit.params[term], fit.bse[term], sample.truth[term])
 
 
-def _draw(settings: Mapping[str, Any], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    shape = UNITS, BURN_IN + settings["periods"]
-    own_p, own_y = _autoregress(rng.normal(size=(2, *shape)), settings["autocorrelation"])
-    own_p[:, BURN_IN + settings["periods"] // 3 :] *= settings.get("calm", 1)
-    if "inequality" in settings:
-        own_p *= rng.lognormal(0, settings["inequality"], (UNITS, 1))
-    if settings["kind"] in ("unrelated", "cointegrated"):
-        shared_p, shared_y = rng.normal(1, 0.5, (2, UNITS, 1)) * rng.normal(size=(2, 1, shape[1]))
-        y = np.cumsum(shared_y + own_y, axis=1)
-        if more := settings["factors"] - 1:
-            shared_p += rng.normal(size=(UNITS, more)) @ rng.normal(size=(more, shape[1]))
-        if settings["kind"] == "unrelated":
-            noise = rng.normal(0, settings.get("noise", 0), shape)
-            return np.cumsum(shared_p + own_p, axis=1) + noise, y
-        return SLOPE * y + shared_p.cumsum(axis=1) + _autoregress(own_p, 0.8), y
-
-    # One set of loadings drives both variables, and only the first factor's have a mean.
-    loadings = rng.normal(0, 0.5, (UNITS, settings["factors"]))
-    loadings[:, :1] += 1
-    loadings[:, 1:] *= settings.get("faint", 1)
-    shared = loadings @ _autoregress(rng.normal(size=(settings["factors"], shape[1])), 0.5)
-    if settings["spillover"]:
-        own_p = np.linalg.solve(np.eye(UNITS) - settings["spillover"] * NEIGHBOURS, own_p)
-    y = shared + own_y + settings["endogeneity"] * own_p
-    p = rng.normal(SLOPE, 0.2, (UNITS, 1)) * y - shared + own_p
-    if settings["kind"] == "dynamic":
-        p = _autoregress(p, PERSISTENCE + rng.uniform(-0.2, 0.2, UNITS))
-    return p, y
+def _long_run(sample: Sample) -> Any:
+    return _fit(sample, jackknife=True).long_run("y", "lag(p)", levels=True)
 
 
-def _autoregress(shocks: np.ndarray, coefficient: Any) -> np.ndarray:
-    """With one coefficient for all rows, or one for each."""
-    if np.ndim(coefficient) == 0:
-        return shocks @ _responses(coefficient, shocks.shape[-1]) if coefficient else shocks
-    values = shocks.T.copy()
-    for earlier, later in pairwise(values):
-        later += coefficient * earlier
-    return values.T
+def _ratio_of_means(effect: Any, sample: Sample) -> Answer:
+    row = "ratio of means"
+    return _covers(effect.params[row], effect.bse[row], sample.truth["long run"])
 
 
-@cache
-def _responses(coefficient: float, periods: int) -> np.ndarray:
-    """Row s is the path that a unit shock in period s leaves."""
-    return np.triu(coefficient ** np.abs(np.arange(periods) - np.arange(periods)[:, None]))
-
-
-def _covers(sample: DrawnPanel, estimate: float, error: float) -> Answer:
-    truth = PERSISTENCE if sample.settings["kind"] == "dynamic" else SLOPE
-    return interval(estimate - _Z * error, estimate + _Z * error, truth, bias=estimate - truth)
-
-
-def _slope(sample: DrawnPanel, **options: Any) -> Answer:
-    fit = refit(sample.named, sample.series, **options) if options else sample.fit
-    return _covers(sample, *coefficient(fit, fit.slopes[0]))
-
-
-def _two_way(used: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function that removes unit and period effects from (columns, N, T) values."""
+def fixed_effects(sample: Sample) -> tuple[float, float]:
+    """The first slope with unit and period dummies, and its error clustered by unit."""
+    columns = [sample.data[name].unstack().to_numpy() for name in ("p", "y")]
+    if _first_term(sample) == "lag(p)":
+        p, y = columns
+        columns = [p[:, 1:], p[:, :-1], y[:, 1:]]
+    used = np.isfinite(columns).all(axis=0)
     shares = used / used.sum(axis=1, keepdims=True)
-    inverse = np.linalg.pinv(np.diag(used.sum(axis=0)) - shares.T @ used, rtol=1e-10)
 
     def within_units(values: np.ndarray) -> np.ndarray:
         return (values - np.vecdot(values, shares)[..., None]) * used
 
-    return lambda x: within_units(x - (within_units(x).sum(axis=1) @ inverse)[:, None])
+    values = within_units(np.where(used, columns, 0.0))
+    dummies = np.diag(used.sum(axis=0)) - shares.T @ used  # their cross-product, within units
+    period_effects = values.sum(axis=1) @ np.linalg.pinv(dummies, rtol=1e-10)
+    outcome, *regressors = within_units(values - period_effects[:, None])
+    x = np.stack(regressors, axis=-1)
+    bread = np.linalg.inv(np.einsum("itj,itk->jk", x, x))
+    slopes = bread @ np.einsum("itj,it->j", x, outcome)
+    scores = np.einsum("itj,it->ij", x, outcome - x @ slopes)
+    return slopes[0], float(np.linalg.norm(scores @ bread[0]) / np.sqrt(1 - 1 / len(x)))
 
 
-def fixed_effects(sample: DrawnPanel) -> Answer:
-    """Unit and period dummies, with errors clustered by unit."""
-    columns = sample.two_way(np.array(sample.series)).swapaxes(0, 1)
-    products = columns[:, 1:] @ columns.mT  # each unit's regressors, times its outcome and them
-    bread = np.linalg.inv(products[..., 1:].sum(axis=0))
-    slopes = bread @ products[..., 0].sum(axis=0)
-    influence = (products[..., 0] - products[..., 1:] @ slopes) @ bread[0]
-    return _covers(sample, slopes[0], np.linalg.norm(influence) * (1 - 1 / UNITS) ** -0.5)
+def _fixed_slope(found: tuple[float, float], sample: Sample) -> Answer:
+    return _covers(*found, sample.truth[_first_term(sample)])
 
 
-def _dependence(sample: DrawnPanel, local: bool = False) -> Answer:
-    test = _cd_test(sample.fit, NEIGHBOURS) if local else sample.cd
-    return decision(test.pvalue <= 0.05, null_is_true=not sample.settings["spillover"])
+def _dependence(fit: PanelResult, sample: Sample, weights: Any = None) -> Answer:
+    test = cd_test(fit, weights=weights, draws=CD_DRAWS)
+    return decision(test.pvalue <= 0.05, sample.truth["independent"])
 
 
-def _cointegration(sample: DrawnPanel) -> Answer:
-    test = cips_test(sample.fit, draws=CIPS_DRAWS)
-    return _cips_decision(sample, test.statistic, ("fit", test.nobs), lambda: test.null_draws)
+def _residual_dependence(fit: PanelResult, sample: Sample) -> Answer:
+    return decision(cd_test(fit.resid).pvalue <= 0.05, sample.truth["independent"])
 
 
-# The usual practice is to test bare residuals, which elsewhere comes with no warning.
-@listening(silent=True)
-def _bare_dependence(sample: DrawnPanel) -> Answer:
-    return decision(abs(sample.cd.statistic) >= _Z, null_is_true=not sample.settings["spillover"])
+def _unit_roots(test: CIPSResult, sample: Sample) -> Answer:
+    return decision(test.pvalue <= 0.05, sample.truth["unit roots"])
 
 
-@listening(silent=True)
-def _bare_cointegration(sample: DrawnPanel) -> Answer:
-    fit = sample.fit
-    fits, cells, _ = regress_usable(fit.resid, fit.keys, fit.units, 1, "c", augmented=True)
-    null = partial(simulate_cips, cells, CIPS_DRAWS, np.random.default_rng(0))
-    return _cips_decision(sample, fits.last_tvalue.mean(), ("residuals", cells.used.sum()), null)
+def _cointegration(fit: PanelResult, sample: Sample) -> Answer:
+    return _unit_roots(cips_test(fit, draws=CIPS_DRAWS), sample)
 
 
-def _cips_decision(
-    sample: DrawnPanel, statistic: float, kind: tuple[str, int], null: Callable[[], np.ndarray]
-) -> Answer:
-    """A null depends only on what is tested and in how many rows, given the observed cells."""
-    if (key := (sample.observed.tobytes(), *kind)) not in _CIPS_NULLS:
-        _CIPS_NULLS[key] = null()
-    pvalue = lower_tail(_CIPS_NULLS[key], statistic)
-    return decision(pvalue <= 0.05, null_is_true=sample.settings["kind"] == "unrelated")
+def _residual_cointegration(fit: PanelResult, sample: Sample) -> Answer:
+    return _unit_roots(cips_test(fit.resid, draws=CIPS_DRAWS), sample)
 
 
+def _test_outcome(sample: Sample) -> CIPSResult:
+    return cips_test(sample.data["p"], draws=CIPS_DRAWS)
+
+
+_ABOUT_SLOPES = ("shared-shocks", "few-units")
 METHODS = [
-    Method("CCEMG", _slope),
-    Method("CCEP", partial(_slope, pooled=True)),
-    Method("CCEMG, jackknife", partial(_slope, jackknife=True)),
-    Method("two-way fixed effects", fixed_effects, rival=True),
-    Method("CD of the fit", _dependence),
-    Method("local CD of the fit", partial(_dependence, local=True)),
-    Method("CD of residuals", _bare_dependence, rival=True),
-    Method("CIPS of the fit", _cointegration),
-    Method("CIPS of residuals", _bare_cointegration, rival=True),
+    Method("CCEMG", _fit, _slope),
+    Method("CCEMG, dependent errors", partial(_fit, cov_type="dependent"), _slope),
+    Method("CCEP", partial(_fit, pooled=True), _slope),
+    Method("CCEMG, jackknife", partial(_fit, jackknife=True), _slope),
+    Method("long run, jackknife", _long_run, _ratio_of_means),
+    Method("two-way fixed effects", fixed_effects, _fixed_slope, rival=True),
+    Method("CD of the fit", _fit, _dependence, ignores=_ABOUT_SLOPES),
+    Method(
+        "local CD of the fit", _fit, partial(_dependence, weights=NEIGHBOURS), ignores=_ABOUT_SLOPES
+    ),
+    Method("CD of residuals", _fit, _residual_dependence, rival=True),
+    Method("CIPS of the fit", _fit, _cointegration, ignores=_ABOUT_SLOPES),
+    Method("CIPS of a series", _test_outcome, _unit_roots),
+    Method("CIPS of residuals", _fit, _residual_cointegration, rival=True),
 ]
 _SLOPES = ("CCEMG", "two-way fixed effects")
-_CD = (*_SLOPES, "CD of the fit", "CD of residuals")
-_CIPS = ("CIPS of the fit", "CIPS of residuals")
-_DYNAMIC = (*_SLOPES, "CCEMG, jackknife")
-_AR = {"autocorrelation": 0.7}
-_WALKS = {"kind": "unrelated"}
+_WIDER = (*_SLOPES, "CCEMG, dependent errors")
+_CD = ("CD of the fit", "CD of residuals")
+_LOCAL = (*_CD, "local CD of the fit")
+_DYNAMIC = (*_SLOPES, "CCEMG, jackknife", "long run, jackknife")
+_CIPS = ("CIPS of the fit",)
+_SERIES = (*_CIPS, "CIPS of a series")
+_ALL_CIPS = (*_SERIES, "CIPS of residuals")
 
 
-def _world(name: str, methods: tuple[str, ...], changes: Mapping[str, Any], **role: Any) -> World:
-    return World(name, {**_USUAL, **changes}, methods=methods, **role)
+def _world(
+    kind: str,
+    name: str,
+    methods: tuple[str, ...],
+    assumed: bool = False,
+    undetectable: str = "",
+    **settings: Any,
+) -> World:
+    return World(name, {"kind": kind, **settings}, assumed, undetectable, methods)
 
+
+_regression, _walks = partial(_world, "regression"), partial(_world, "walks")
+_real, _real_walks = partial(_world, "real regression"), partial(_world, "real walks")
 
 WORLDS = [
-    _world("no factor", _SLOPES, {"factors": 0}, assumed=True),
-    _world("one factor", (*_CD, "CCEP", "local CD of the fit"), {}, assumed=True),
-    _world("autocorrelated", _CD, _AR, assumed=True),
-    _world("gaps", _CD, {"gaps": True}, assumed=True),
-    _world("autocorrelated, gaps", _CD, _AR | {"gaps": True}, assumed=True),
-    _world("correlated neighbours", (*_CD, "local CD of the fit"), {"spillover": 0.3}),
-    _world("unequal variances", (*_CD, "local CD of the fit"), {"inequality": 0.6}),
-    _world("three factors", _SLOPES, {"factors": 3}),
-    _world(
-        "faint extra factors",
-        _SLOPES,
-        {"factors": 3, "faint": 0.4},
-        undetectable="In a panel of this size the extra factors barely stand out from the noise.",
+    _regression("No common factor", _SLOPES, assumed=True, factors=0),
+    _regression("One common factor", (*_WIDER, "CCEP", *_LOCAL), assumed=True),
+    _regression(
+        "Autocorrelated errors and missing years",
+        (*_WIDER, *_CD),
+        assumed=True,
+        autocorrelation=0.7,
+        gaps=True,
     ),
-    _world(
-        "endogenous regressor",
+    _regression("Unequal variances", _CD, inequality=0.6),
+    _regression("Very unequal variances", _CD, inequality=1.0),
+    _regression("Correlated neighbours", _LOCAL, spillover=0.3),
+    _regression("Weak regional shocks", _WIDER, regional=0.5),
+    _regression("Moderate regional shocks", _WIDER, regional=1.0),
+    _regression("Strong regional shocks", _WIDER, regional=2.0),
+    _regression("Two very faint extra factors", _SLOPES, factors=3, extra_loadings=0.3),
+    _regression("Two faint extra factors", _SLOPES, factors=3, extra_loadings=0.5),
+    _regression("Two strong extra factors", _WIDER, factors=3),
+    _regression(
+        "A regressor that responds to the errors",
         _SLOPES,
-        {"endogeneity": 0.3},
+        endogeneity=0.3,
         undetectable="The data are those of a world with another slope and an exogenous regressor.",
     ),
-    _world("dynamic, T = 30", _DYNAMIC, {"kind": "dynamic", "periods": 30}),
-    # The jackknife misses in about 7% of runs here, which 400 cannot tell from the limit of 8%.
-    _world("dynamic, T = 100", _DYNAMIC, {"kind": "dynamic", "periods": 100}, multiple=4),
-    _world("unrelated walks", _CIPS, _WALKS, assumed=True),
-    _world("walks, autocorrelated", _CIPS, _WALKS | _AR),
-    _world("walks, gaps", _CIPS, _WALKS | {"gaps": True}, assumed=True),
-    _world("walks, autocorr., gaps", _CIPS, _WALKS | _AR | {"gaps": True}),
-    _world("walks, calmer later", _CIPS, _WALKS | {"calm": 0.5}),
-    _world("walks, measured noisily", _CIPS, _WALKS | {"noise": 1.0}),
-    _world("walks, three factors", _CIPS, _WALKS | {"factors": 3}),
-    _world("cointegrated", _CIPS, {"kind": "cointegrated"}),
+    _regression("Five units", _SLOPES, units=5),
+    _regression(
+        "Steeper slopes where the regressor varies more",
+        ("CCEMG", "CCEP"),
+        slopes_follow_spread=0.5,
+    ),
+    # Residuals are orthogonal to the regressor, so only signs by year make a fair test of a slope.
+    _real("Cigarette residuals, independent states", _CD, panel="cigarettes", signs="units"),
+    _real("Petrol residuals, independent countries", _CD, panel="petrol", signs="units"),
+    _real("Output residuals, independent states", _CD, panel="output", signs="units"),
+    _real("Output residuals, shifted in time", _CD, panel="output", signs="units", shifted=True),
+    _real(
+        "Cigarette residuals, correlated states", (*_WIDER, *_CD), panel="cigarettes", signs="years"
+    ),
+    _real("Petrol residuals, correlated countries", _WIDER, panel="petrol", signs="years"),
+    _regression("A lagged outcome, 30 periods", _DYNAMIC, persistence=0.6, periods=30),
+    _regression("A lagged outcome, 100 periods", _DYNAMIC, persistence=0.6, periods=100),
+    _regression(
+        "A lagged outcome and autocorrelated errors",
+        ("CCEMG, jackknife",),
+        persistence=0.6,
+        periods=50,
+        autocorrelation=0.4,
+    ),
+    _regression(
+        "A lagged outcome that adjusts slowly",
+        ("long run, jackknife",),
+        persistence=0.9,
+        periods=30,
+    ),
+    _walks("Unrelated random walks", _ALL_CIPS, assumed=True),
+    _walks("Random walks with momentum and missing years", _CIPS, autocorrelation=0.7, gaps=True),
+    _walks("Random walks whose shocks shrink over time", _SERIES, later_shocks=0.5),
+    _walks("Random walks with three factors", _CIPS, factors=3),
+    _walks("Random walks measured with a little noise", _CIPS, noise=0.5),
+    _walks("Random walks measured with noise", _CIPS, noise=1.0),
+    _walks("Random walks measured with much noise", _CIPS, noise=2.0),
+    _walks("Cointegrated series", _CIPS, cointegrated=True),
+    _real_walks("Random walks from cigarette shocks", _ALL_CIPS, panel="cigarettes"),
+    _real_walks("Random walks from petrol shocks", _SERIES, panel="petrol"),
+    _real_walks("Random walks from output shocks", _CIPS, panel="output"),
+    _real_walks(
+        "Cointegrated series from cigarette shocks", _CIPS, panel="cigarettes", cointegrated=True
+    ),
 ]
-STRESS = StressTest("house_prices", WORLDS, METHODS, samples)
+STRESS = StressTest("house_prices", WORLDS, METHODS, draw)

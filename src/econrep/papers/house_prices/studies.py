@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.errors import listening
-from econrep.panel.cadf import CadfCells
-from econrep.panel.cips_null import simulate_cips
+from econrep.panel.numerics.cadf import CadfLayout
+from econrep.panel.numerics.cips_null import simulate_cips
 from econrep.papers.house_prices import adjustment, beyond, computations
 from econrep.papers.house_prices.adjustment import STATES, YEARS
 from econrep.papers.house_prices.stress import STRESS
@@ -22,7 +22,7 @@ def draw_cips(job: Job) -> pd.DataFrame:
     """`periods` counts levels, as the T of Pesaran's tables does."""
     cell = job.cell
     observed = np.ones((cell["units"], cell["periods"]), dtype=bool)
-    layout = CadfCells.of(observed, np.arange(cell["periods"]), cell["lags"], cell["trend"])
+    layout = CadfLayout.of(observed, np.arange(cell["periods"]), cell["lags"], cell["trend"])
     draws = simulate_cips(layout, job.replications, job.rng())
     # Three decimals are finer than the Monte Carlo error of any quantile, and compress well.
     return pd.DataFrame({"replication": np.arange(len(draws)), "cips": draws.round(3)})

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from econrep.core.checks import as_floats, check_size, from_polars
-from econrep.core.errors import InputError, counted, first_few, warn
+from econrep.core.errors import InputError, counted, first_few, listening, warn
 from econrep.core.panel_index import PanelIndex, panel_index
 from econrep.core.times import STEP_ADVICE, Step
 
 MAX_NUMBERS = 50_000_000
+SIMPLIFY = "Simplify the model or supply more data."
 Fit = TypeVar("Fit")
 # For each fault, a mask of the units that have it.
 Faults = dict[str, np.ndarray]
@@ -72,12 +73,13 @@ def fit_usable_units(
     units: pd.Index,
     minimum: int,
     lost_to_gaps: int = 0,
+    advice: str = SIMPLIFY,
 ) -> tuple[Fit, np.ndarray]:
     """Fit, leave out the units at fault with a warning, and refit until none is.
 
     `fit` takes a mask of the units to keep. It returns its result and their faults. Refitting
     keeps a unit that was left out from the period means. `lost_to_gaps` counts the rows that a
-    `step` might bring back.
+    `step` might bring back. `advice` ends the refusal if too few units remain.
     """
     kept = np.ones(len(units), dtype=bool)
     reasons = []
@@ -95,10 +97,20 @@ def fit_usable_units(
             return result, kept
         kept[kept] = ~faulty
     cause = f" after leaving out {'; '.join(reasons)}" if reasons else ""
-    advice = "Simplify the model or supply more data."
     if lost_to_gaps > 0:
         advice = f"Times that no unit has cost {counted(lost_to_gaps, 'row')}. {STEP_ADVICE}"
     raise InputError(
         f"At least {counted(minimum, 'usable unit')} must remain, and the data have "
         f"{kept.sum()}{cause}. {advice}"
     )
+
+
+def rows_lost_to_gaps(keys: PanelIndex, rows: int, count: Callable[[PanelIndex], int]) -> int:
+    """How many more than `rows` there are with ``step="observed"``, if no step was given."""
+    if not keys.has_guessed_gaps:
+        return 0
+    try:
+        with listening(silent=True):
+            return int(count(keys.as_observed()) - rows)
+    except InputError:  # lag(p, 5) may reach beyond a few five-yearly periods
+        return 0

@@ -1,14 +1,14 @@
-"""Averaging and pooling the units' fits, on plain arrays. Numbers are the chapter's equations."""
+"""Averaging and pooling the units' fits. Numbers are the chapter's equations."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from econrep.panel.least_squares import UnitFits
+from econrep.panel.numerics.least_squares import UnitFits
 
 
 @dataclass(frozen=True)
-class Combined:
+class Estimate:
     """Coefficients (K,), and the (N, K) `influence` whose cross-product is their variance.
 
     `unit_params` is (N, K), with NaN for a unit that has no slopes of its own. `weights` is (N, K)
@@ -23,15 +23,25 @@ class Combined:
     df: int
 
     @property
+    def is_clustered(self) -> bool:
+        """Whether some unit has no slopes of its own, which Pesaran's variance would need."""
+        return bool(np.isnan(self.unit_params).any())
+
+    @property
+    def effective_units(self) -> np.ndarray:
+        """(K,): the number of equal shares that would be as concentrated as `weights`."""
+        return 1 / np.sum(self.weights**2, axis=0)
+
+    @property
     def std_errors(self) -> np.ndarray:
         return np.linalg.norm(self.influence, axis=0)
 
 
-def average_units(fits: UnitFits, coefficients: np.ndarray) -> Combined:
+def average_units(fits: UnitFits, coefficients: np.ndarray) -> Estimate:
     """The mean of the (N, K) unit coefficients, with a variance from their spread (2.2)."""
     params, influence = mean_and_influence(coefficients)
     weights = np.full(coefficients.shape, 1 / len(coefficients))
-    return Combined(params, influence, coefficients, weights, fits.resid, int(fits.df.sum()))
+    return Estimate(params, influence, coefficients, weights, fits.resid, int(fits.df.sum()))
 
 
 def mean_and_influence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,8 +66,8 @@ def pooled_resid(fits: UnitFits, slopes: np.ndarray) -> np.ndarray:
     return fits.resid + np.einsum("...j,j...t->...t", _lost_fit(fits, slopes), fits.basis)
 
 
-def pool_units(fits: UnitFits, clustered: bool) -> Combined:
-    """One slope vector for all units, each with its own coefficients on the common terms (2.5).
+def pool_units(fits: UnitFits, clustered: bool) -> Estimate:
+    """One slope vector for all units, each with its own coefficients on the common terms (2.4).
 
     The variance is a sandwich. Pesaran (2006) fills it with A_i (b_i - mean b), which needs every
     b_i; if `clustered`, it is filled with the scores X_i'M_i (z_i - X_i b).
@@ -76,7 +86,7 @@ def pool_units(fits: UnitFits, clustered: bool) -> Combined:
         influence = np.einsum("ijk,ik->ij", shares, spread)
     df = int(fits.df.sum()) + np.count_nonzero(r.diagonal(axis1=1, axis2=2)) - k
     weights = shares.diagonal(axis1=1, axis2=2)
-    return Combined(params, influence, slopes, weights, pooled_resid(fits, params), int(df))
+    return Estimate(params, influence, slopes, weights, pooled_resid(fits, params), int(df))
 
 
 def jackknifed(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -84,7 +94,7 @@ def jackknifed(whole: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.n
     return 2 * whole - (first + second) / 2
 
 
-def jackknife_estimate(whole: Combined, first: Combined, second: Combined) -> Combined:
+def jackknife_estimate(whole: Estimate, first: Estimate, second: Estimate) -> Estimate:
     """The residuals remain those of the whole sample."""
     return replace(
         whole,

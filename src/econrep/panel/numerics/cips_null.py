@@ -1,16 +1,15 @@
-"""The null distribution of CIPS: for a series, after a fit, and for many units."""
+"""The null distribution of CIPS: Pesaran's, its limit for many units, and one from the data."""
 
 import numpy as np
 
-from econrep.panel.cadf import CadfCells
-from econrep.panel.model import Model
-from econrep.panel.simulation import batch_size, in_batches
+from econrep.panel.numerics.cadf import CadfLayout
+from econrep.panel.numerics.simulation import batch_size, in_batches, random_signs
 
 # Factor paths that meet one set of the units' own shocks, and units to a block of work.
 _PATHS, _UNITS = 40, 256
 
 
-def simulate_cips(layout: CadfCells, draws: int, rng: np.random.Generator) -> np.ndarray:
+def simulate_cips(layout: CadfLayout, draws: int, rng: np.random.Generator) -> np.ndarray:
     """Draw CIPS from random walks that start at zero and share one standard normal factor.
 
     The first draws are the same however many are asked for.
@@ -23,31 +22,38 @@ def simulate_cips(layout: CadfCells, draws: int, rng: np.random.Generator) -> np
     return in_batches(draw, draws, batch_size(n * t))
 
 
-def simulate_after_fit(
-    model: Model, tested: np.ndarray, layout: CadfCells, draws: int, rng: np.random.Generator
+def simulate_signs(
+    levels: np.ndarray, layout: CadfLayout, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw every series as unrelated random walks with a factor of its own, and refit the slopes.
+    """Draw CIPS from random walks made of the (N, T) series' own changes.
 
-    `tested` marks the model's units that are in `layout`.
+    Each period's changes get one random sign. That removes any pull towards a mean, and keeps the
+    size of each shock and all correlation between units. A change across a gap belongs to the
+    period in which the unit returns.
     """
-    n, t = model.used.shape
-    n_series = len(model.variables) + sum(one.variable is None for one in model.averages)
+    observed, periods = ~np.isnan(levels), np.arange(levels.shape[1])
+    first_seen = observed.argmax(axis=1, keepdims=True)
+    last_seen = np.maximum.accumulate(np.where(observed, periods, first_seen), axis=1)
+    filled = np.take_along_axis(levels, last_seen, axis=1)
+    path = filled[:, :1]
+    if layout.trend == "ct":  # a drift is not a shock
+        elapsed = layout.clock[last_seen] - layout.clock[first_seen]
+        path = path + elapsed * (filled[:, -1:] - path) / elapsed[:, -1:]
+    shocks = np.diff(filled - path, prepend=0.0)
 
     def draw(size: int) -> np.ndarray:
-        walks = _with_factor(rng.standard_normal((size, n_series, n + 1, t)), layout.clock)
-        unrelated = model.with_series(list(walks.swapaxes(0, 1)))
-        return layout.cips(unrelated.deviations(unrelated.slopes())[:, tested])
+        signs = random_signs(rng, (size, 1, len(periods)))
+        return layout.cips(path + np.cumsum(signs * shocks, axis=-1))
 
-    return in_batches(draw, draws, batch_size(n * t))
+    return in_batches(draw, draws, batch_size(levels.size))
 
 
-def simulate_many_units(layout: CadfCells, draws: int, rng: np.random.Generator) -> np.ndarray:
+def simulate_many_units(layout: CadfLayout, draws: int, rng: np.random.Generator) -> np.ndarray:
     """Draw CIPS when there are so many units that the period means are the factor itself.
 
     The factor then drops out of each unit's own series. One set of those can meet many paths of
     the factor, and all their cross-products are matrix products. Every draw has its own path,
-    which is what CIPS mostly varies with. Fitted slopes tend to a constant, so this serves after a
-    fit too.
+    which is what CIPS mostly varies with.
     """
     n, t = len(layout.used), len(layout.clock)
 

@@ -13,28 +13,14 @@ from econrep.core.design import INTERCEPT, Design, build_design
 from econrep.core.errors import InputError
 from econrep.core.linalg import magnitude
 from econrep.core.panel_index import PanelIndex
-from econrep.panel.grid import check_grid_size
-from econrep.panel.least_squares import COLLINEAR, period_means
-from econrep.panel.model import Average, Model
-from econrep.panel.operators import formula_functions, has_operator, rows_lost_to_gaps
+from econrep.panel.inputs.grid import check_grid_size
+from econrep.panel.inputs.terms import bare, formula_functions, has_operator, lags_of_outcome
+from econrep.panel.numerics.least_squares import COLLINEAR, period_means
+from econrep.panel.numerics.model import Average, Model
 
 TREND = "trend"
 Means = Sequence[str] | Mapping[str, int] | None
 Grids = tuple[dict[str, np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """The arguments of `cce`, or of `mean_group` if not `augmented`."""
-
-    augmented: bool
-    trend: bool
-    jackknife: bool
-    pooled: bool = False
-    drop_units: bool = True
-    mean_lags: int = 0
-    means: Means = None
-    common: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -46,9 +32,11 @@ class Specification:
     scales : numpy.ndarray
         The powers of two by which the variables were divided.
     feedback : list of str
-        The regressors whose names show that they hold the outcome's past.
-    lost_to_gaps : int
-        The rows that ``step="observed"`` would add.
+        The regressors that hold the outcome's past.
+    chosen_means : dict
+        The lags of each expression in ``means=``; empty for the default means.
+    units : pandas.Index
+        Those of `keys` that the model has.
     """
 
     model: Model
@@ -57,22 +45,33 @@ class Specification:
     slopes: list[str]
     scales: np.ndarray
     feedback: list[str]
+    chosen_means: dict[str, int]
     keys: PanelIndex
-    drop_units: bool
-    lost_to_gaps: int
+    units: pd.Index
 
 
 def specify(
-    formula: str, frame: pd.DataFrame, keys: PanelIndex, options: FitOptions
+    formula: str,
+    frame: pd.DataFrame,
+    keys: PanelIndex,
+    *,
+    augmented: bool,
+    trend: bool,
+    jackknife: bool,
+    pooled: bool = False,
+    mean_lags: int = 0,
+    means: Means = None,
+    common: Sequence[str] = (),
 ) -> Specification:
+    """Read the arguments of `cce`, or of `mean_group` if not `augmented`."""
     design = _design(formula, frame, keys)
-    controls, has_controls = _controls(options.common, frame, keys)
+    controls, has_controls = _controls(common, frame, keys)
     slopes = [term for term in design.terms if term != INTERCEPT and term not in controls]
-    _check_terms(formula, design.outcome, slopes, options.trend)
-    names, lags = [design.outcome, *slopes], _lags_of_means(options)
-    n_means = sum(k + 1 for k in lags.values()) or len(names) * (1 + options.mean_lags)
-    n_common = design.has_intercept + options.trend + len(controls)
-    check_grid_size(keys, len(names) + n_common + (n_means if options.augmented else 0))
+    _check_terms(formula, design.outcome, slopes, trend)
+    names, chosen_means = [design.outcome, *slopes], _lags_of_means(means, mean_lags)
+    n_means = sum(k + 1 for k in chosen_means.values()) or len(names) * (1 + mean_lags)
+    n_common = design.has_intercept + trend + len(controls)
+    check_grid_size(keys, len(names) + n_common + (n_means if augmented else 0))
 
     columns = dict(zip(design.terms, design.x.T, strict=True)) | {design.outcome: design.y}
     grids, complete = _on_grid({name: columns[name] for name in names}, design.rows, keys)
@@ -80,21 +79,22 @@ def specify(
     scales = np.array([magnitude(grid).item() for grid in grids.values()])
     variables = [grid / scale for grid, scale in zip(grids.values(), scales, strict=True)]
     averages = []
-    if options.augmented:
+    if augmented:
         _refuse_common_variables(variables, complete, names)
-        averages = _chosen_averages(lags, frame, keys, names, scales[0]) or [
-            Average(values, complete, options.mean_lags, j) for j, values in enumerate(variables)
+        averages = _chosen_averages(chosen_means, frame, keys, design.outcome, scales[0]) or [
+            Average(values, complete, mean_lags, is_outcome=j == 0)
+            for j, values in enumerate(variables)
         ]
     model = Model(
         variables=variables,
         complete=complete,
         clock=keys.clock,
         intercept=design.has_intercept,
-        trend=options.trend,
+        trend=bool(trend),
         controls=list(controls.values()),
         averages=averages,
-        pooled=options.pooled,
-        jackknife=options.jackknife,
+        pooled=bool(pooled),
+        jackknife=bool(jackknife),
     )
     return Specification(
         model=model,
@@ -102,23 +102,11 @@ def specify(
         outcome=design.outcome,
         slopes=slopes,
         scales=scales,
-        feedback=_lags_of_outcome(design.outcome, slopes, frame),
+        feedback=lags_of_outcome(design.outcome, slopes, frame),
+        chosen_means=chosen_means,
         keys=keys,
-        drop_units=options.drop_units,
-        lost_to_gaps=rows_lost_to_gaps(
-            keys,
-            int(model.used.sum()),
-            lambda other: int(specify(formula, frame, other, options).model.used.sum()),
-        ),
+        units=keys.units,
     )
-
-
-def _lags_of_outcome(outcome: str, slopes: list[str], frame: pd.DataFrame) -> list[str]:
-    def mentions(term: str, column: str) -> bool:
-        return column in term and bool(re.search(rf"(?<![\w.]){re.escape(column)}(?![\w(.])", term))
-
-    own = [str(name) for name in frame.columns if mentions(outcome, str(name))]
-    return [t for t in slopes if has_operator(t) and all(mentions(t, name) for name in own)]
 
 
 def _design(formula: str, frame: pd.DataFrame, keys: PanelIndex) -> Design:
@@ -169,38 +157,34 @@ def _expressions(argument: str, given: Any) -> list[str]:
     return listed
 
 
-def _lags_of_means(options: FitOptions) -> dict[str, int]:
-    if options.means is None:
+def _lags_of_means(means: Means, mean_lags: int) -> dict[str, int]:
+    if means is None:
         return {}
-    expressions = _expressions("means", options.means)
+    expressions = _expressions("means", means)
     if not expressions:
         raise InputError("means is empty. For a regression without means, use mean_group.")
-    if not isinstance(options.means, Mapping):
-        return dict.fromkeys(expressions, options.mean_lags)
-    if options.mean_lags:
+    if not isinstance(means, Mapping):
+        return dict.fromkeys(expressions, mean_lags)
+    if mean_lags:
         raise InputError("means already gives each mean its lags; leave out mean_lags.")
-    return {name: check_integer(f"means[{name!r}]", k) for name, k in options.means.items()}
+    return {name: check_integer(f"means[{name!r}]", k) for name, k in means.items()}
 
 
 def _chosen_averages(
-    lags: Mapping[str, int], frame: pd.DataFrame, keys: PanelIndex, names: list[str], unit: float
+    lags: Mapping[str, int], frame: pd.DataFrame, keys: PanelIndex, outcome: str, scale: float
 ) -> list[Average]:
-    """`unit` is the outcome's scale, which its own mean must share."""
-    positions = {_bare(name): j for j, name in enumerate(names)}
-    if differenced := re.fullmatch(r"diff\((.+?)(,(k=)?\d+)?\)", _bare(names[0])):
-        positions[differenced[1]] = 0
+    """`scale` is the outcome's, which its own mean must share."""
+    spellings = {bare(outcome)}
+    if differenced := re.fullmatch(r"diff\((.+?)(,(k=)?\d+)?\)", bare(outcome)):
+        spellings.add(differenced[1])
     averages = []
     for expression, k in lags.items():
         grids, observed = _evaluate(expression, frame, keys)
         for name, grid in grids.items():
-            variable = positions.get(_bare(name))
-            scale = unit if variable == 0 else magnitude(grid)
-            averages.append(Average(grid / scale, observed, k, variable))
+            is_outcome = bare(name) in spellings
+            values = grid / (scale if is_outcome else magnitude(grid))
+            averages.append(Average(values, observed, k, is_outcome))
     return averages
-
-
-def _bare(term: str) -> str:
-    return re.sub(r"[\s`]|np\.", "", term)
 
 
 def _controls(common: Sequence[str], frame: pd.DataFrame, keys: PanelIndex) -> Grids:

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.core.checks import check_size
 from econrep.core.errors import InputError
 
-MAX_UNITS = 4_000
 _GRID = 400
 
 
@@ -22,13 +20,17 @@ class SpatialFit:
     observed_information: float
 
 
+def equivalent_units(used: np.ndarray) -> int:
+    """The size of a balanced panel that costs as much: each pattern of gaps needs eigenvalues."""
+    sizes = np.unique(used.T, axis=0).sum(axis=1)
+    return int(np.cbrt(np.sum(sizes**3.0)).round())
+
+
 def fit_spatial_lag(values: np.ndarray, used: np.ndarray, weights: np.ndarray) -> SpatialFit:
     """In each period, the weights are cut down to the units that are `used` in it."""
     from scipy.optimize import brentq
 
     patterns, repeats = np.unique(used.T[used.any(axis=0)], axis=0, return_counts=True)
-    work = int(np.cbrt(np.sum(patterns.sum(axis=1) ** 3.0)).round())
-    check_size(work, MAX_UNITS, "units, counting the cost of each pattern of missing cells")
     roots = np.concatenate([_eigenvalues(weights[np.ix_(p, p)]) for p in patterns])
     counts = np.repeat(repeats, patterns.sum(axis=1))
 

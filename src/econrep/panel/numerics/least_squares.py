@@ -62,6 +62,14 @@ class UnitFits:
         """The t ratio of the last regressor."""
         return self.r[-2, -1] / self.sigma
 
+    def responses(self) -> np.ndarray:
+        """(k, N, T): how each period's outcome moves each own coefficient; the rows of R⁻¹Q'."""
+        r, solved = self.triangles(), self.basis.copy()
+        for j in reversed(range(len(solved))):
+            solved[j] *= reciprocal(r[:, j, j, None])
+            solved[:j] -= r[:, :j, j].T[..., None] * solved[j]
+        return solved
+
     def triangles(self) -> np.ndarray:
         """(..., N, k, k + 1): the rows of R for the own regressors, with the outcome last."""
         first = self.n_terms - len(self.basis)
@@ -168,3 +176,9 @@ def unit_length(rows: np.ndarray) -> np.ndarray:
 def reciprocal(values: np.ndarray) -> np.ndarray:
     """One over each, with zero for zero."""
     return 1 / np.where(values, values, np.inf)
+
+
+def earlier_periods(clock: np.ndarray, k: int) -> np.ndarray:
+    """Position of the period `k` steps before each period, or -1 if there is none."""
+    positions = np.searchsorted(clock, clock - k)
+    return np.where(clock[positions] == clock - k, positions, -1)

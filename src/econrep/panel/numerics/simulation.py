@@ -12,13 +12,8 @@ def batch_size(cells: int) -> int:
     return max(_BATCH // cells, 1)
 
 
-def in_batches(
-    draw: Callable[[int], np.ndarray], draws: int, batch: int, until: Callable | None = None
-) -> np.ndarray:
-    """Join the results of ``draw(size)``, stopping early if `until` holds of those so far.
-
-    A bar appears if that takes more than some seconds.
-    """
+def in_batches(draw: Callable[[int], np.ndarray], draws: int, batch: int) -> np.ndarray:
+    """Join the results of ``draw(size)``. A bar appears if that takes more than some seconds."""
     from tqdm import tqdm
 
     parts, brief = [], draws < 20 * batch
@@ -26,9 +21,11 @@ def in_batches(
         for start in range(0, draws, batch):
             parts.append(draw(min(batch, draws - start)))
             bar.update(len(parts[-1]))
-            if until and until(np.concatenate(parts)):
-                break
     return np.concatenate(parts)
+
+
+def random_signs(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return np.where(rng.random(shape) < 0.5, -1.0, 1.0)
 
 
 def lower_tail(null_draws: np.ndarray, statistic: float) -> float:

@@ -1,4 +1,4 @@
-"""A mean group or CCE regression on plain arrays, which a simulation can refit to other data."""
+"""A mean group or CCE regression before it has names."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,29 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from econrep.panel import estimators
-from econrep.panel.least_squares import (
+from econrep.panel.numerics import estimators
+from econrep.panel.numerics.least_squares import (
     UnitFits,
     centred,
     deterministic_terms,
+    earlier_periods,
     fit_units,
     period_means,
 )
-from econrep.panel.operators import earlier_periods
 
 
 @dataclass(frozen=True)
 class Average:
     """A series whose period mean, over the `observed` cells, enters with lags 0 to `lags`.
 
-    `variable` is its position among the model's variables, if it is one of them. The level of a
-    differenced outcome counts as the outcome, since a shock moves both alike.
+    The level of a differenced outcome counts as the outcome, since a shock moves both alike.
     """
 
     values: np.ndarray
     observed: np.ndarray
     lags: int
-    variable: int | None
+    is_outcome: bool
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -42,7 +41,7 @@ class Model:
     Attributes
     ----------
     variables : sequence of numpy.ndarray
-        The outcome and then the regressors, each (..., N, T).
+        The outcome and then the regressors, each (N, T).
     complete : numpy.ndarray
         (N, T): the cells that have all of them.
     controls : sequence of numpy.ndarray
@@ -70,16 +69,6 @@ class Model:
         variables = [values[kept] for values in self.variables]
         return replace(self, variables=variables, complete=self.complete[kept], averages=averages)
 
-    def with_series(self, series: Sequence[np.ndarray]) -> "Model":
-        """The same regression on other data: the variables, then any other averaged series."""
-        k = len(self.variables)
-        others = iter(series[k:])
-        averages = [
-            replace(one, values=next(others) if one.variable is None else series[one.variable])
-            for one in self.averages
-        ]
-        return replace(self, variables=series[:k], averages=averages)
-
     @cached_property
     def used(self) -> np.ndarray:
         """The complete cells for which every mean, and each of its lags, exists."""
@@ -106,25 +95,35 @@ class Model:
         within = centred(self.variables[0], self.used)
         return float(np.vdot(within, within) / (self.used.sum() - len(within)))
 
-    def common_terms(self, outcome_means: bool = True) -> list[np.ndarray]:
-        """The columns that all units share (2.4), with or without the outcome's current means."""
+    def deterministic(self) -> list[np.ndarray]:
         start = self.clock[self.used.any(axis=0).argmax()]
-        terms = deterministic_terms(self.clock - start + 1, self.intercept, self.trend)
-        terms += self.controls
+        return deterministic_terms(self.clock - start + 1, self.intercept, self.trend)
+
+    def proxies(self) -> list[np.ndarray]:
+        """The columns that stand in for the factors (2.3), but for `outcome_means`."""
+        terms = list(self.controls)
         for average in self.averages:
-            if outcome_means or average.variable != 0:
+            if not average.is_outcome:
                 terms.append(average.mean)
             lags = range(1, average.lags + 1)
             terms += [average.mean[..., earlier_periods(self.clock, k)] for k in lags]
         return terms
 
+    def outcome_means(self, change: np.ndarray | None = None) -> list[np.ndarray]:
+        """The outcome's current means, after any (..., N, T) `change` to it."""
+        return [
+            a.mean if change is None else a.mean + period_means(change, a.observed)
+            for a in self.averages
+            if a.is_outcome
+        ]
+
     def fit(self) -> list[UnitFits]:
         """Fit each unit, in each of `samples`."""
         outcome, *own = self.variables
-        common = self.common_terms()
+        common = [*self.deterministic(), *self.outcome_means(), *self.proxies()]
         return [fit_units(outcome, own, common, cells) for cells in self.samples()]
 
-    def estimate(self, fits: Sequence[UnitFits]) -> estimators.Combined:
+    def estimate(self, fits: Sequence[UnitFits]) -> estimators.Estimate:
         """Combine the units. An average has the intercept and the trend before its slopes."""
         if self.pooled:
             clustered = not all(part.has_slopes.all() for part in fits)
@@ -134,16 +133,16 @@ class Model:
             parts = [estimators.average_units(p, p.coefficients()[reported].T) for p in fits]
         return estimators.jackknife_estimate(*parts) if self.jackknife else parts[0]
 
-    def slopes(self) -> np.ndarray:
-        """The slopes alone, (panels, k), of simulated panels."""
-        k = len(self.variables) - 1
+    def residuals(self, change: np.ndarray | None = None) -> np.ndarray:
+        """Those of the whole sample, after any (..., N, T) `change` to the outcome."""
+        outcome, *own = self.variables
+        common = [*self.deterministic(), *self.outcome_means(change), *self.proxies()]
+        fits = fit_units(outcome if change is None else outcome + change, own, common, self.used)
         if self.pooled:
-            parts = [estimators.pooled_slopes(part) for part in self.fit()]
-        else:
-            parts = [part.coefficients()[-k:].mean(axis=-1).T for part in self.fit()]
-        return estimators.jackknifed(*parts) if self.jackknife else parts[0]
+            return estimators.pooled_resid(fits, estimators.pooled_slopes(fits))
+        return fits.resid
 
     def deviations(self, slopes: np.ndarray) -> np.ndarray:
-        """The outcome less the regressors times one slope vector. The factors stay in."""
+        """The outcome less the regressors times the slopes, or NaN. The factors stay in."""
         outcome, *own = self.variables
-        return outcome - sum(slopes[..., j, None, None] * x for j, x in enumerate(own))
+        return np.where(self.complete, outcome - np.tensordot(slopes, own, axes=1), np.nan)

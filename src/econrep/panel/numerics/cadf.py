@@ -1,10 +1,15 @@
-"""Dickey-Fuller regressions for every unit, on plain arrays: equation (2.6) of the chapter."""
+"""Dickey-Fuller regressions for every unit: equation (2.6) of the chapter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.panel.least_squares import UnitFits, deterministic_terms, fit_units, period_means
+from econrep.panel.numerics.least_squares import (
+    UnitFits,
+    deterministic_terms,
+    fit_units,
+    period_means,
+)
 
 # Pesaran's (2007) bounds on a unit's t ratio in the truncated test.
 TRUNCATION = {"n": (-6.12, 4.16), "c": (-6.19, 2.61), "ct": (-6.42, 1.70)}
@@ -12,7 +17,7 @@ LEVELS = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
 
 
 @dataclass(frozen=True)
-class CadfCells:
+class CadfLayout:
     """Which cells enter which regression, and the test's options: all that its null depends on.
 
     Attributes
@@ -30,7 +35,7 @@ class CadfCells:
     truncated: bool = False
 
     @classmethod
-    def of(cls, observed: np.ndarray, clock: np.ndarray, lags: int, trend: str) -> "CadfCells":
+    def of(cls, observed: np.ndarray, clock: np.ndarray, lags: int, trend: str) -> "CadfLayout":
         span = lags + 1
         whole = np.all([observed[:, k : len(clock) - span + k] for k in range(span + 1)], axis=0)
         return cls(whole & (clock[span:] - clock[:-span] == span), clock, lags, trend)

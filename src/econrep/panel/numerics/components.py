@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.panel.least_squares import fit_units
+from econrep.panel.numerics.least_squares import fit_units
 
 _MAX_SWEEPS = 2_000
 _TOLERANCE = 1e-9

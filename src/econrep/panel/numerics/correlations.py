@@ -3,19 +3,16 @@
 Inputs are (N, T) arrays with NaN in missing cells. No N × N matrix is ever held whole.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from econrep.core.checks import check_size
-from econrep.core.errors import InputError, counted, warn
 from econrep.core.linalg import magnitude
-from econrep.panel.grid import fit_usable_units
-from econrep.panel.least_squares import centred, unit_length
+from econrep.panel.numerics.least_squares import centred, unit_length
 
-MAX_PAIRWISE_UNITS = 50_000
+# The first and the second unit of each pair of neighbours; None stands for all pairs.
+Links = tuple[np.ndarray, np.ndarray] | None
 _BLOCK = 250_000
 # Variation below this share of a sum of squares cannot be told from rounding.
 _FLAT = 1e-13
@@ -40,6 +37,11 @@ class PairSums:
     scaled_rho: float
     scaled_squares: float
 
+    @property
+    def cd(self) -> float:
+        """Equation (2.5), with each pair's own T."""
+        return float(self.scaled_rho / np.sqrt(max(self.count, 1)))
+
 
 def is_constant(values: np.ndarray) -> np.ndarray:
     """Which units do not vary beyond rounding."""
@@ -47,30 +49,24 @@ def is_constant(values: np.ndarray) -> np.ndarray:
     return ~(spread > 1e-14 * magnitude(values, axis=1)[:, 0])
 
 
-def varying_units(values: np.ndarray, units: pd.Index) -> np.ndarray:
-    constant = is_constant(values)
-    fault = "constant or missing values"
-    return fit_usable_units(lambda kept: (None, {fault: constant[kept]}), units, minimum=2)[1]
+def pairs(values: np.ndarray, links: Links) -> Iterator[Pairs]:
+    return _all_pairs(values) if links is None else _listed_pairs(values, *links)
 
 
-def report_lost_pairs(found: int, wanted: int) -> None:
-    if not found:
-        raise InputError("No pair of units varies over two or more shared periods.")
-    if found < wanted:
-        warn(
-            f"Left out {counted(wanted - found, 'pair')} of {wanted:,}: their units share fewer "
-            "than two periods, or one is constant over those they share."
-        )
-
-
-def sum_all_pairs(values: np.ndarray) -> PairSums:
-    """A balanced panel takes time linear in N, since the sums are norms of small matrices."""
-    z, observed = _standardised(values)
-    if not observed.all():
-        return sum_pairs(all_pairs(values))
-    n, t = z.shape
-    rho = (np.sum(z.sum(axis=0) ** 2) - n) / 2
-    return PairSums(n * (n - 1) // 2, rho, np.sqrt(t) * rho, t * sum_over_pairs(z, z) / 2)
+def sum_pairs(values: np.ndarray, links: Links) -> PairSums:
+    """All pairs of a balanced panel take time linear in N, as the sums are norms."""
+    if links is None:
+        z, observed = _standardised(values)
+        if observed.all():
+            n, t = z.shape
+            rho = (np.sum(z.sum(axis=0) ** 2) - np.vdot(z, z)) / 2
+            return PairSums(n * (n - 1) // 2, rho, np.sqrt(t) * rho, t * sum_over_pairs(z, z) / 2)
+    totals = np.zeros(4)
+    for block in pairs(values, links):
+        scaled = np.sqrt(block.periods) * block.rho
+        count = np.count_nonzero(block.periods)
+        totals += count, block.rho.sum(), scaled.sum(), np.vdot(scaled, scaled)
+    return PairSums(int(totals[0]), *totals[1:])
 
 
 def sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
@@ -80,19 +76,9 @@ def sum_over_pairs(a: np.ndarray, b: np.ndarray) -> float:
     return float(total - np.vecdot(a, a) @ np.vecdot(b, b))
 
 
-def sum_pairs(blocks: Iterable[Pairs]) -> PairSums:
-    totals = np.zeros(4)
-    for block in blocks:
-        scaled = np.sqrt(block.periods) * block.rho
-        count = np.count_nonzero(block.periods)
-        totals += count, block.rho.sum(), scaled.sum(), np.vdot(scaled, scaled)
-    return PairSums(int(totals[0]), *totals[1:])
-
-
-def all_pairs(values: np.ndarray) -> Iterator[Pairs]:
+def _all_pairs(values: np.ndarray) -> Iterator[Pairs]:
     """Yield the upper triangle of the correlation matrix, some rows at a time."""
     n = len(values)
-    check_size(n, MAX_PAIRWISE_UNITS, "units to correlate pair by pair")
     z, observed = _standardised(values)
     seen, squares, balanced = observed.astype(float), z**2, observed.all()
     step = max(_BLOCK // n, 16)
@@ -104,35 +90,30 @@ def all_pairs(values: np.ndarray) -> Iterator[Pairs]:
         else:
             sums = z[a] @ seen[b].T, seen[a] @ z[b].T
             sums_of_squares = squares[a] @ seen[b].T, seen[a] @ squares[b].T
-            rho, periods = pearson(seen[a] @ seen[b].T, rho, sums, sums_of_squares)
+            rho, periods = _pearson(seen[a] @ seen[b].T, rho, sums, sums_of_squares)
         repeats = np.tril_indices(len(rho))
         rho[repeats] = periods[repeats] = 0
         yield Pairs(np.arange(n)[a], np.arange(n)[b], rho, periods)
 
 
-def listed_pairs(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> Iterator[Pairs]:
+def _listed_pairs(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> Iterator[Pairs]:
     """Yield the correlation of unit ``first[p]`` with unit ``second[p]``, for every p."""
     z, observed = _standardised(values)
     step = max(_BLOCK // z.shape[1], 1)
     for start in range(0, len(first), step):
         i, j = first[start : start + step], second[start : start + step]
-        yield Pairs(i, j, *correlate(z, observed, i, j))
-
-
-def correlate(
-    z: np.ndarray, observed: np.ndarray, i: np.ndarray, j: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """ρ and T for the pairs (i, j) among (..., N, T) rows of mean 0."""
-    shared = observed[i] & observed[j]
-    a, b = z[..., i, :] * shared, z[..., j, :] * shared
-    sums, sums_of_squares = (a.sum(axis=-1), b.sum(axis=-1)), (np.vecdot(a, a), np.vecdot(b, b))
-    return pearson(shared.sum(axis=1).astype(float), np.vecdot(a, b), sums, sums_of_squares)
+        shared = observed[i] & observed[j]
+        a, b = z[i] * shared, z[j] * shared
+        sums, squares = (a.sum(axis=1), b.sum(axis=1)), (np.vecdot(a, a), np.vecdot(b, b))
+        yield Pairs(
+            i, j, *_pearson(shared.sum(axis=1).astype(float), np.vecdot(a, b), sums, squares)
+        )
 
 
 def group_sums(values: np.ndarray, group: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The sum of ρ, and the number of pairs, within and between groups numbered from 0."""
     totals = np.zeros((2, size * size))
-    for block in all_pairs(values):
+    for block in _all_pairs(values):
         cell = (group[block.first, None] * size + group[block.second]).ravel()
         for total, weights in zip(totals, (block.rho, block.periods > 0), strict=True):
             total += np.bincount(cell, weights.ravel(), size * size)
@@ -147,7 +128,7 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return unit_length(centred(values / magnitude(values, axis=1), observed)), observed
 
 
-def pearson(
+def _pearson(
     periods: np.ndarray,
     products: np.ndarray,
     sums: Sequence[np.ndarray],

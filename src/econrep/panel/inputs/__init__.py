@@ -1,0 +1,1 @@
+"""From series, formulas and tables to arrays. Bad input is refused here."""
