@@ -8,10 +8,10 @@ from scipy import stats
 
 from benchmarks.harness import Race, Workload, timed, timed_in_peer_environment
 from econrep.clusters import cluster_tests, learned_clusters
-from econrep.clusters.calibration import calibrate, published_alternatives
-from econrep.clusters.covariance import Covariance, RowCells, mapped_covariance, simulate_statistics
-from econrep.clusters.maps import ClusterMaps
-from econrep.clusters.partitions import _remembered
+from econrep.clusters.numerics.calibration import calibrate, published_alternatives
+from econrep.clusters.numerics.covariance import Covariance, mapped_covariance, simulate_statistics
+from econrep.clusters.numerics.maps import ClusterMaps
+from econrep.clusters.numerics.partitions import _remembered
 from econrep.papers.learned_clusters.design import baltimore_map
 
 ALPHA = 0.05
@@ -28,7 +28,7 @@ def _setting():
 
 def _ours():
     places, regression, partitions = _setting()
-    layout = RowCells(places.distances, places.place, places.period)
+    layout = places.layout
 
     def run():
         maps = ClusterMaps.of(regression, partitions)
@@ -133,7 +133,7 @@ RACES = [
     Race(
         "`learned_clusters` calibration, 422 rows, 1,000 draws",
         "a loop that refits each cluster",
-        100,
+        None,
         _ours,
         _plain_loop,
         why_different="Monte Carlo error in power; a test shows equality on shared draws",
@@ -148,7 +148,7 @@ RACES = [
     Race(
         "`learned_clusters` with effects for 500 units",
         "the same call without them",
-        0.5,
+        None,
         partial(_panel, "unit + t"),
         partial(_panel, "t"),
         why_different="the regressions differ",

@@ -6,10 +6,15 @@ from itertools import product
 import numpy as np
 import pytest
 
-from econrep.clusters.calibration import Calibration, calibrate, most_powerful
-from econrep.clusters.maps import ClusterMaps
-from econrep.clusters.regression import Regression
-from econrep.clusters.signs import sign_test, sign_vectors, simulated_power, simulated_pvalues
+from econrep.clusters.numerics.calibration import Calibration, calibrate, most_powerful
+from econrep.clusters.numerics.maps import ClusterMaps
+from econrep.clusters.numerics.regression import Regression
+from econrep.clusters.numerics.signs import (
+    sign_test,
+    sign_vectors,
+    simulated_power,
+    simulated_pvalues,
+)
 from econrep.locations import ROOT
 
 

@@ -6,18 +6,18 @@ from scipy.linalg import sqrtm
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from econrep.clusters.covariance import (
+from econrep.clusters.numerics.covariance import (
     Covariance,
-    RowCells,
     colour_and_whiten,
     joint_mapped_covariance,
     multiply,
     simulate_statistics,
 )
-from econrep.clusters.fitting import fit_covariance
-from econrep.clusters.likelihood import Absorbed, Likelihood
-from econrep.clusters.maps import ClusterMaps
-from econrep.clusters.regression import Regression, column_basis
+from econrep.clusters.numerics.fitting import fit_covariance
+from econrep.clusters.numerics.layout import Layout, Places
+from econrep.clusters.numerics.likelihood import Absorbed, Likelihood
+from econrep.clusters.numerics.maps import ClusterMaps
+from econrep.clusters.numerics.regression import Regression, column_basis
 from econrep.core.linalg import residualise
 
 KINDS = ["cross-section", "balanced", "unbalanced", "repeated", "repeated panel"]
@@ -33,7 +33,7 @@ class Case:
         if "repeated" in kind:
             rows = np.r_[rows, rows[:30], rows[:10]]
         self.place, self.clock, self.n = place[rows], clock[rows], len(rows)
-        self.layout = RowCells(cdist(points, points), self.place, self.clock)
+        self.layout = Layout(Places(points), self.place, self.clock)
         self.model = Covariance(
             1.7, 2.0, 1.5 if len(ticks) > 1 else None, 0.4 * self.layout.has_nugget
         )
@@ -43,7 +43,7 @@ class Case:
         self.residuals = residualise(self.basis, errors)
 
     def dense(self, model):
-        space = self.layout.distances[np.ix_(self.place, self.place)] / model.spatial_range
+        space = self.layout.places.distances[np.ix_(self.place, self.place)] / model.spatial_range
         time = np.abs(self.clock[:, None] - self.clock) / (model.time_range or 1)
         own = (space == 0) * np.exp(-time) if model.nugget_persists else np.eye(self.n)
         return model.variance * np.exp(-space - time) + model.nugget * own
@@ -62,8 +62,8 @@ def case(request):
 
 def test_fast_likelihood_equals_the_dense_one(case):
     shape = Covariance(1.0, 1.3, case.model.time_range, case.model.nugget)
-    criterion = Likelihood(case.layout, case.basis, case.residuals[:, None]).factorised(shape)
-    value, variance = (part.item() for part in criterion(shape.time_range))
+    criterion = Likelihood(case.layout, case.basis, case.residuals, Absorbed()).factorised(shape)
+    value, variance = criterion(shape.time_range)
     scaled = Covariance(variance, 1.3, shape.time_range, shape.nugget * variance)
     assert value + (case.n - 2) / 2 == pytest.approx(case.criterion(scaled), abs=1e-8)
 
@@ -95,9 +95,9 @@ def test_absorbed_effects_move_the_likelihood_as_their_dummies_do(absorbed):
     net = column_basis(residualise(column_basis(dummies), case.x[:, 1:]))
     found = []
     for basis, flags in ((net, absorbed), (column_basis(np.c_[dummies, net]), (False, False))):
-        likelihood = Likelihood(case.layout, basis, case.residuals[:, None], Absorbed(*flags))
+        likelihood = Likelihood(case.layout, basis, case.residuals, Absorbed(*flags))
         shapes = [Covariance(1, 1.3, 0.7), Covariance(1, 5.0, 3.0, 0.5, True), Covariance(1, 2, 0)]
-        found.append(np.array([likelihood.factorised(s)(s.time_range) for s in shapes])[..., 0])
+        found.append(np.array([likelihood.factorised(s)(s.time_range) for s in shapes]))
     np.testing.assert_allclose(np.diff(found[0][:, 0]), np.diff(found[1][:, 0]))
     np.testing.assert_allclose(found[0][:, 1], found[1][:, 1])
 
@@ -112,13 +112,23 @@ def test_fit_is_as_good_as_a_general_optimiser(case):
     assert case.criterion(fit) < best.fun + 1e-4
 
 
-def test_whitening_is_the_same_once_the_model_is_remembered(case):
-    values = case.rng.normal(size=(case.layout.order, 3))
-    lower = np.linalg.cholesky(case.layout.cell_matrix(case.model))
-    for _ in range(3):
-        white, log_det = case.layout.whiten(case.model, values)
-        np.testing.assert_allclose(lower @ white, values, atol=1e-10)
-        assert log_det == pytest.approx(2 * np.linalg.slogdet(lower)[1])
+@pytest.mark.parametrize("seed", [1, 5, 8])
+def test_a_faint_field_under_noise_is_found(seed):
+    """A search from a short range takes the noise for the field, and stops there."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 1, (500, 2))
+    root = np.linalg.cholesky(np.exp(-cdist(points, points) / 0.08))
+    y = 0.35 * root @ rng.normal(size=(2, 500))[1] + rng.normal(size=500)
+    layout, basis = Layout(Places(points), np.arange(500), np.zeros(500)), np.full((500, 1), 0.05)
+    likelihood = Likelihood(layout, basis, y - y.mean(), Absorbed())
+
+    def criterion(reach, ratio):
+        return likelihood.factorised(Covariance(1, reach, None, ratio))(None)[0]
+
+    best = min(criterion(reach, ratio) for reach in (0.03, 0.08, 0.2) for ratio in (4, 8, 16))
+    fit = fit_covariance(layout, basis, y - y.mean(), try_nugget=True)
+    found = criterion(fit.spatial_range, fit.nugget / fit.variance)
+    assert found < best + (0.01 if fit.nugget else 2.706 / 2)
 
 
 def test_products_and_roots_equal_the_dense_ones(case):

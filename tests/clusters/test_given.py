@@ -10,7 +10,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 from econrep import datasets
 from econrep.clusters import cluster_tests, comparison_tests
 
-pytestmark = pytest.mark.filterwarnings("ignore:Do not trust", "ignore:The first stage is weak")
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 FORMULA = "gsp ~ pcap + emp + unemp"
 
 
@@ -64,7 +64,9 @@ def test_controls_constant_within_a_cluster_change_no_cluster_estimate(states):
 def test_five_clusters_leave_crs_unable_to_reject(states):
     result = cluster_tests(FORMULA, states[states["region"] <= 5], "pcap", "region")
     assert list(result.tidy().loc["CRS", ["lower", "upper"]]) == [-np.inf, np.inf]
-    assert "needs at least 6 clusters" in result.notes[-1]
+    assert "CRS" not in " ".join(result.notes)
+    alone = cluster_tests(FORMULA, states[states["region"] <= 5], "pcap", "region", methods="CRS")
+    assert "With 5 clusters, CRS cannot reject" in alone.notes[-1]
 
 
 def test_a_cluster_that_cannot_be_fitted_is_named_and_cce_still_works(states):

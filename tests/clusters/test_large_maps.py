@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econrep.clusters import learned_clusters, working_model
-from econrep.clusters.covariance import Covariance
-from econrep.clusters.maps import ClusterMaps
-from econrep.clusters.partitions import k_medoids, sampled_medoids
-from econrep.clusters.places import places_from_coordinates
-from econrep.clusters.regression import Regression
-from econrep.clusters.vecchia import sparse_mapped_covariance
+from econrep.clusters import learned_clusters
+from econrep.clusters.inputs.places import places_from_coordinates
+from econrep.clusters.numerics import working_model
+from econrep.clusters.numerics.covariance import Covariance
+from econrep.clusters.numerics.maps import ClusterMaps
+from econrep.clusters.numerics.partitions import k_medoids, sampled_medoids
+from econrep.clusters.numerics.regression import Regression
+from econrep.clusters.numerics.vecchia import sparse_mapped_covariance
 
 
 def towns(n, metric="euclidean", seed=0):

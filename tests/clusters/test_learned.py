@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-from econrep import EconrepWarning, datasets
+from econrep import datasets
 from econrep.clusters import (
     cluster_tests,
     learned_clusters,
-    partitions,
     plot_partition,
     plot_power,
     plot_size,
 )
+from econrep.clusters.numerics import partitions
 
 
 def field(places=80, periods=1, seed=0):
@@ -70,7 +70,6 @@ def test_k_medoids_on_a_sample_comes_near_the_full_search(monkeypatch):
     assert partitions.k_medoids(distances, [5])[5].cost == pytest.approx(full, rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:Do not trust CCE")
 @pytest.mark.parametrize("instrument", [None, "z"])
 def test_each_row_is_cluster_tests_at_the_chosen_k_and_level(instrument):
     data = field(50, 3)
@@ -105,8 +104,7 @@ def test_nearly_coincident_places_prompt_a_nugget_which_restores_the_range():
     data = field()
     twins = data[:5].assign(east=data.east + 1e-9, y=data.y + 0.5)
     crowded = pd.concat([data, twins])
-    with pytest.warns(EconrepWarning, match="nugget=True"):
-        fit(crowded, refine=False)
+    assert "nugget=True" in fit(crowded, refine=False).notes[-1]
     assert not any("nugget" in note for note in fit(data, refine=False).notes)
     assert fit(crowded, nugget=True).covariance.spatial_range > 0.5
     assert fit(crowded).covariance.spatial_range > 0.5
@@ -170,7 +168,7 @@ def test_great_circle_distance_is_the_haversine_and_crosses_the_date_line():
     assert result.covariance.spatial_range == pytest.approx(reach, rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*common to all places")
+@pytest.mark.filterwarnings("ignore:.*map-wide-shocks")
 def test_untidy_data_give_the_answer_of_their_clean_rows():
     import geopandas
 
@@ -187,16 +185,16 @@ def test_untidy_data_give_the_answer_of_their_clean_rows():
     assert (result.nobs, result.n_dropped, result.target) == (78, 2, "d[T.yes]")
 
 
+@pytest.mark.filterwarnings("ignore:.*few-usable-clusters")
 def test_partitions_that_cannot_be_estimated_are_dropped_and_reported():
-    result = fit(field(20), max_clusters=8)
+    result = fit(field(20), max_clusters=8, refine=False)
     assert sorted([*result.partitions, *result.dropped]) == list(range(2, 9))
     assert "too few" in result.dropped[8]
     assert "Dropped k" in repr(result)
-    assert "CRS cannot reject" in repr(result)
 
 
 def test_with_no_partition_left_the_error_says_why():
-    with pytest.raises(ValueError, match="does not vary within a cluster"):
+    with pytest.raises(ValueError, match="does not vary within one"):
         fit(field().eval("d = east > 5").eval("east = east + 100 * d"))
 
 

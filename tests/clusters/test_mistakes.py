@@ -67,7 +67,7 @@ def test_labels_that_match_by_accident(data, distances):
         learn(data.assign(y=data.y.mask(data.index == 0)), distances=from_one)
 
 
-@pytest.mark.filterwarnings("ignore:The first stage is weak", "ignore:Do not trust")
+@pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 def test_controls_made_from_an_instrumented_target_are_mentioned(data):
     with pytest.warns(EconrepWarning, match="'d:lon', made from the same variable"):
         cluster_tests("y ~ d * lon", data, "d", "g", "z")

@@ -8,11 +8,12 @@ import statsmodels.formula.api as smf
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from econrep import datasets
-from econrep.clusters import cluster_tests, comparison_tests, effects, learned_clusters
-from econrep.clusters.effect_terms import split_effects
-from econrep.clusters.regression import Regression
+from econrep.clusters import cluster_tests, comparison_tests, learned_clusters
+from econrep.clusters.inputs.effect_terms import split_effects
+from econrep.clusters.numerics import effects
+from econrep.clusters.numerics.regression import Regression
 
-pytestmark = pytest.mark.filterwarnings("ignore:Do not trust", "ignore:The first stage is weak")
+pytestmark = pytest.mark.filterwarnings("ignore::econrep.InferenceWarning")
 QUICK = {"coords": ["east", "north"], "time": "year", "draws": 300, "max_clusters": 4}
 
 
@@ -25,11 +26,9 @@ def states():
     return panel.assign(**columns, east=points[:, 0], north=points[:, 1])
 
 
-@pytest.mark.parametrize("tiny", [0, 10**6], ids=["sparse", "dense"])
 @pytest.mark.parametrize("weights", [None, "emp"])
 @pytest.mark.parametrize("share", [1.0, 0.85], ids=["balanced", "unbalanced"])
-def test_absorbed_effects_equal_dummies(states, weights, share, tiny, monkeypatch):
-    monkeypatch.setattr(effects, "_TINY", tiny)
+def test_absorbed_effects_equal_dummies(states, weights, share):
     states = states.sample(frac=share, random_state=0)
 
     def fit(rows, **options):
@@ -111,7 +110,6 @@ def test_leaving_out_a_cluster_is_exact_though_it_holds_most_of_a_control(elsewh
         assert not found[rows].any()
 
 
-@pytest.mark.filterwarnings("ignore:The fitted range is shorter", "ignore:.*common to all places")
 @pytest.mark.parametrize("names", [["state"], ["year"], ["state", "year"], ["region", "year"]])
 @pytest.mark.parametrize("first_row", [0, 1], ids=["balanced", "unbalanced"])
 def test_the_covariance_fit_with_effects_equals_that_with_dummies(states, names, first_row):
@@ -130,6 +128,7 @@ def test_the_covariance_fit_with_effects_equals_that_with_dummies(states, names,
     ("controls", "estimate"),
     [
         ("+ C(state) + C(year) + C(state):year", -0.501353),
+        ("+ C(state):year | state + year", -0.501353),
         ("+ C(state) + C(region):C(year)", 0.404177),
         ("| state + region:year", 0.404177),
         ("+ region | C(state) + region^year", 0.404177),
@@ -189,6 +188,8 @@ def test_effects_are_split_off(formula, rest, found):
     ("formula", "options", "message"),
     [
         ("y ~ d | state | x ~ z1", {}, "instrument="),
+        ("y ~ d | state[year] + year", {}, r"'y ~ d \+ C\(state\):year \| state'"),
+        ("y ~ d | state[[year]]", {}, "Write it before the bar"),
         ("y ~ d |", {}, "names of columns"),
         ("y ~ d | log(emp)", {}, "names of columns"),
         ("y ~ d | stat", {}, "Did you mean 'state'"),

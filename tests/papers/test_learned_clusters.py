@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.linalg import block_diag
-from scipy.spatial.distance import cdist
 
-from econrep.clusters.comparison import ClusteredErrors, lattice_positions
-from econrep.clusters.covariance import Covariance, RowCells, colour_and_whiten, multiply
-from econrep.clusters.fitting import fit_covariance
+from econrep.clusters.numerics.comparison import ClusteredErrors, lattice_positions
+from econrep.clusters.numerics.covariance import Covariance, colour_and_whiten, multiply
+from econrep.clusters.numerics.fitting import fit_covariance
+from econrep.clusters.numerics.layout import Layout, Places
 from econrep.locations import ROOT
 from econrep.papers.learned_clusters import PAPER, figures, tables
 from econrep.papers.learned_clusters.design import Map, afghan_map, baltimore_map, reflected
@@ -175,7 +175,7 @@ def test_fitting_together_equals_fitting_alone(errors):
 def test_fitting_a_mirrored_map_by_blocks_changes_nothing():
     rng = np.random.default_rng(0)
     points = reflected(rng.uniform(0, 5, (15, 2)))
-    layout = RowCells(cdist(points, points), np.arange(60).repeat(2), np.tile([0, 1], 60))
+    layout = Layout(Places(points), np.arange(60).repeat(2), np.tile([0, 1], 60))
     errors = whole_root(Roots(layout, 4), Covariance(1.4, 2.0, 0.8)) @ rng.normal(size=(120, 1))
     basis = np.linalg.qr(rng.normal(size=(120, 2)))[0]
     (whole,), (by_blocks,) = (fit_together(layout, basis, errors, copies) for copies in (1, 4))
@@ -209,7 +209,7 @@ def test_the_compiled_sampler_equals_dense_products(instrumented):
 def test_tabulated_roots_of_a_mirrored_map_equal_exact_ones(spatial_range):
     rng = np.random.default_rng(0)
     points = reflected(rng.uniform(0, 5, (15, 2)))
-    layout = RowCells(cdist(points, points), np.arange(60).repeat(2), np.tile([0, 1], 60))
+    layout = Layout(Places(points), np.arange(60).repeat(2), np.tile([0, 1], 60))
     roots, model = Roots(layout, copies=4), Covariance(1.4, spatial_range, 0.8)
     root = whole_root(roots, model)
     np.testing.assert_allclose(root @ root.T, multiply(layout, model, np.eye(120)), atol=1e-5)

@@ -6,9 +6,9 @@ simulation and chooses the number of clusters by power (Cao, Hansen, Kozbur and 
 ones that they improve on.
 """
 
-from econrep.clusters.covariance import Covariance
 from econrep.clusters.given import cluster_tests, comparison_tests
 from econrep.clusters.learned import learned_clusters
+from econrep.clusters.numerics.covariance import Covariance
 from econrep.clusters.plots import plot_partition, plot_power, plot_size
 from econrep.clusters.results import ClusterTestResult, LearnedClustersResult
 

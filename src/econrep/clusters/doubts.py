@@ -1,39 +1,56 @@
-"""What a result says of itself: warnings of a doubtful answer, and notes on how to read it."""
+"""The warnings that an answer is probably wrong."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from econrep.clusters.calibration import Inference
-from econrep.clusters.covariance import Covariance
-from econrep.clusters.problem import Problem
-from econrep.clusters.working_model import Observed
-from econrep.core.errors import InputError, warn
+from econrep.clusters.inputs.problem import Problem
+from econrep.clusters.numerics.calibration import Inference
+from econrep.clusters.numerics.effects import FixedEffects
+from econrep.clusters.numerics.layout import Layout
+from econrep.clusters.numerics.partitions import Candidates
+from econrep.clusters.numerics.regression import TOO_FEW_ROWS
+from econrep.core.errors import doubt
 
-RIVAL_ADVICE = (
-    "For a policy in a few places or in one region, use Mueller and Watson's conditional SCPC "
-    "(the package scpc-python), or compare the estimate with those of the same policy invented in "
-    "other places that were as likely to get it."
-)
-_WORST_SIZE = 0.075
+POLICY_ADVICE = "Compare the estimate with those of the same policy invented in other places."
+WORST_SIZE = 0.10
+_FEW_CLUSTERS = 3
 _WEAK = 10.0
-_SKEWED = 0.75
+# Calibration simulates the first stage, and so copes with a weaker one.
+_WEAK_IF_CALIBRATED = 4.0
+# The bias of an irrelevant instrument when the two equations' errors correlate 0.9, in units of
+# the OLS residuals' spread over the target's.
+_WORST_BIAS = 2.0
+_RARE = 0.25
+_FEW_COINCIDENCES = 10.0
 _COMMON_SHARE = 0.05
+# As a share of the interval's half-length.
+_HARMFUL_SHIFT = 0.75
 
 
-def check_errors(problem: Problem, tests: Mapping[str, Inference]) -> None:
-    """Refuse a standard error that is zero but for rounding."""
-    regression = problem.regression
-    spread = regression.residuals(problem.y, problem.d).std()
-    independent = spread / abs(regression.direction @ problem.d[:, 0])
-    for method, test in tests.items():
-        if test.std_error < 1e-9 * independent:
-            raise InputError(
-                f"The {method} standard error is zero: the clusters agree exactly, as they must "
-                f"if one cluster, or one contrast of two, identifies the effect of "
-                f"{problem.target!r}. It has to vary in more clusters."
-            )
+def doubt_few_clusters(candidates: Candidates, joining: bool) -> None:
+    """Warn if the flaws of the finer partitions leave a t-test one or two degrees of freedom."""
+    most = max(candidates.partitions)
+    flaws = [flaw for k, flaw in candidates.flaws.items() if k > most]
+    if most > _FEW_CLUSTERS or not flaws:
+        return
+    if not joining:
+        remedy = "The default settings join such a cluster to its neighbours."
+    elif flaws[0] == TOO_FEW_ROWS:
+        remedy = "Use fewer controls."
+    else:
+        remedy = POLICY_ADVICE
+    doubt(
+        "few-usable-clusters",
+        f"Only {most} clusters are usable, so the interval is very long. With more, "
+        f"{flaws[0].format('one')}. {remedy}",
+    )
+
+
+def variation_shares(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """Each cluster's share of the variation that identifies the coefficient."""
+    return np.bincount(labels, problem.regression.direction**2)
 
 
 def size_if_independent(shares: np.ndarray) -> float:
@@ -50,120 +67,99 @@ def size_if_independent(shares: np.ndarray) -> float:
     return float(2 * stdtr(mean**2 / spread, critical))
 
 
-def mention_concentration(problem: Problem, labels: np.ndarray, method: str, remedy: str) -> None:
+def doubt_concentration(problem: Problem, labels: np.ndarray) -> None:
     """Warn if so few clusters carry the estimate that a clustered error is too small."""
-    shares = np.bincount(labels, problem.regression.direction**2)
+    shares = variation_shares(problem, labels)
     size = size_if_independent(shares)
-    if size > _WORST_SIZE:
-        held = np.cumsum(np.sort(shares)[::-1])
-        few = int(np.searchsorted(held, 2 / 3))
-        warn(
-            f"Do not trust {method}: {held[few]:.0%} of the variation that identifies "
-            f"{problem.target!r} lies in {few + 1} of the {len(shares):,} clusters. Even with "
-            f"independent errors, a 5% test would reject about {size:.0%} of true nulls. {remedy}"
-        )
-
-
-def mention_weak_instrument(problem: Problem, pooled: float, by_cluster: np.ndarray) -> None:
-    """Warn of a low first-stage F. One weak cluster only widens IM's interval; many bias it."""
-    pooled /= len(problem.instruments)
-    if pooled < _WEAK:
-        where = f"is {pooled:.1f} in the whole sample, so no row"
-    elif len(by_cluster) and np.median(by_cluster) < _WEAK:
-        where = f"is {np.median(by_cluster):.1f} in the median cluster, so neither IM nor CRS"
-    else:
+    if size <= WORST_SIZE:
         return
-    warn(
-        f"The first stage is weak: its F statistic {where} can be trusted. To test for no effect, "
-        "regress the outcome on an instrument itself, with the same controls."
+    held = np.cumsum(np.sort(shares)[::-1])
+    few = int(np.searchsorted(held, 2 / 3))
+    is_policy = _events(problem.raw[:, 1]).mean() <= 0.5
+    remedy = POLICY_ADVICE if is_policy else "Use learned_clusters."
+    doubt(
+        "concentrated-target",
+        f"{held[few]:.0%} of the target's variation lies in {few + 1} of {len(shares):,} clusters, "
+        f"so a 5% test may reject {size:.0%} of true nulls. {remedy}",
     )
 
 
-def mention_skewness(problem: Problem, k: int) -> None:
-    """Warn if the estimate from one of k equal clusters, with independent rows, is far from normal.
+def doubt_weak_instrument(
+    problem: Problem, test: Inference, pooled: float, by_cluster: np.ndarray, calibrated: bool
+) -> list[str]:
+    """Warn of a low first-stage F, if the interval is shorter than the bias that it may bring.
 
-    Its skewness is the target's times the errors', so one symmetric variable is enough.
+    One weak cluster only widens IM's interval; many bias it. Weakness that is not worth a warning
+    is returned as a note for the summary.
     """
-    regression = problem.regression
-    errors = regression.residuals(problem.y, problem.d)[:, 0]
-    skewness = np.sum(regression.direction**3) * np.mean((errors / errors.std()) ** 3) * np.sqrt(k)
-    if abs(skewness) > _SKEWED:
-        warn(
-            f"Both {problem.target!r} and the errors are skewed, so a few rows decide each "
-            "cluster's estimate and every test may reject too often. Take logs or ranks of a "
-            "long-tailed variable, and look for extreme weights. Two rare events need more rows."
-        )
-
-
-def mention_common_shocks(problem: Problem, observed: Observed) -> None:
-    """Warn if the target moves with the period in all places at once, by more than chance."""
-    period, roots = observed.period, problem.roots
-    sums = np.bincount(period, roots * problem.regression.direction)
-    share = np.sum(sums**2 / np.bincount(period, roots**2))
-    if observed.periods > 1 and share > _COMMON_SHARE + 2 * observed.periods / len(period):
-        warn(
-            f"{share:.0%} of the variation that identifies {problem.target!r} is common to all "
-            "places in a period, so a shock to the whole map moves every cluster alike and every "
-            "test may reject too often. Add period effects, as in 'y ~ d | year'. If they absorb "
-            "the target, the evidence is one time series, which clusters of places cannot test."
-        )
-
-
-def mention_hidden_dependence(
-    problem: Problem, observed: Observed, errors: Covariance, tried_nugget: bool
-) -> None:
-    """Warn where the fitted model cannot have seen the dependence that there may be."""
-    if observed.periods == 1 and len(observed.place) > len(observed.places):
-        by_place = np.random.default_rng(0).standard_normal(len(observed.places))
-        levels = problem.roots * by_place[observed.place]
-        if np.linalg.norm(problem.regression.net(levels)) < 1e-8 * np.linalg.norm(levels):
-            warn(
-                "The fixed effects absorb every difference between places, and with one period "
-                "the calibration can see no other dependence. Name the periods with time=."
-            )
-    if tried_nugget or errors.nugget or len(observed.places) < 3:
-        return
-    if errors.spatial_range < np.median(observed.gaps_between_neighbours()) / 2:
-        warn(
-            "The fitted range is shorter than the usual gap between neighbours, so the calibration "
-            "sees little spatial dependence. Noise can hide it: pass nugget=True."
-        )
-
-
-def estimand_notes(tests: Mapping[str, Inference], pooled: float) -> list[str]:
-    """Say which row to report, and what it estimates."""
-    if "IM" not in tests:
+    strengths = {"the whole sample": pooled / len(problem.instruments)}
+    if len(by_cluster):
+        strengths["the median cluster"] = float(np.median(by_cluster))
+    where, lowest = min(strengths.items(), key=lambda pair: pair[1])
+    if lowest >= _WEAK:
         return []
-    notes = [
-        "Report IM, and not whichever row rejects. IM and CRS estimate the mean of the clusters' "
-        "own coefficients; CCE's estimate is the pooled one. Every row assumes that distant "
-        "clusters are nearly independent, and none removes a confounder."
-    ]
-    if not tests["IM"].lower <= pooled <= tests["IM"].upper:
-        notes.append(
-            f"IM's interval excludes the pooled estimate, {pooled:.4g}. That also draws on "
-            "differences between clusters, and weights them unequally: either the effect varies "
-            "over the map, or broad patterns have moved the pooled estimate."
-        )
-    return notes
-
-
-def crs_notes(tests: Mapping[str, Inference], k: int, alpha: float, remedy: str = "") -> list[str]:
-    """Say so if CRS's interval is the whole line. `remedy` is for when k is too small."""
-    if "CRS" not in tests or np.isfinite(tests["CRS"].lower):
-        return []
-    needed = int(np.ceil(1 - np.log2(alpha)))
-    reason = (
-        f"at level {alpha:g} it needs at least {needed} clusters, and it has {k}."
-        + remedy.format(needed=needed)
-        if k < needed
-        else f"with {k} clusters its smallest p-value is above the level it must use."
+    finding = f"The first stage is weak: its F statistic is {lowest:.1f} in {where}."
+    ols = replace(problem.regression, instrument=problem.d[:, 0])
+    scale = np.linalg.norm(ols.residuals(problem.y, problem.d)) / (ols.direction @ problem.d[:, 0])
+    if _margin(test) > _WORST_BIAS * scale or (calibrated and lowest >= _WEAK_IF_CALIBRATED):
+        return [f"{finding} That lengthens the interval."]
+    doubt(
+        "weak-instrument",
+        f"{finding} The interval may be biased. To test for no effect, regress the outcome on an "
+        "instrument itself, with the same controls.",
     )
-    return [f"CRS cannot reject any null: {reason}"]
+    return []
 
 
-def dropped_notes(dropped: Mapping[int, str]) -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for k, reason in dropped.items():
-        by_reason.setdefault(reason, []).append(str(k))
-    return [f"Dropped k = {', '.join(ks)}: {reason}." for reason, ks in by_reason.items()]
+def doubt_rare_events(problem: Problem) -> None:
+    """Warn if two rare events never coincide, as by chance they may well not.
+
+    Every cluster then finds the same small negative effect, and their agreement looks like proof.
+    """
+    outcome, target = (_events(column) for column in problem.raw.T)
+    if max(outcome.mean(), target.mean()) > _RARE:
+        return
+    by_chance = outcome.sum() * target.mean()
+    if by_chance < _FEW_COINCIDENCES and not np.any(outcome & target):
+        doubt(
+            "two-rare-events",
+            f"The outcome and the target are rare events that never coincide, where chance would "
+            f"give {by_chance:.1f} such rows, so the interval may be far too short. Use more rows, "
+            "or a commoner outcome.",
+        )
+
+
+def doubt_common_shocks(problem: Problem, layout: Layout, test: Inference) -> None:
+    """Warn if the target moves in all places at once, and period effects would move the answer."""
+    regression, roots, period = problem.regression, problem.roots, layout.period
+    sums = np.bincount(period, roots * regression.direction)
+    common = np.sum(sums**2 / np.bincount(period, roots**2))
+    by_chance = 2 * layout.periods / len(period)
+    if layout.periods == 1 or common <= _COMMON_SHARE + by_chance:
+        return
+    codes = [*regression.effects.codes, period] if regression.effects else [period]
+    with_periods = replace(regression, effects=FixedEffects.of(codes, roots))
+    if with_periods.flaw(problem.d[:, 0]):
+        doubt(
+            "map-wide-shocks",
+            "The target moves in all places at once, so the clusters are not independent and the "
+            "evidence is one time series. Average over places, and use a method for time series.",
+        )
+        return
+    before, after = (r.estimate(problem.y, problem.d).item() for r in (regression, with_periods))
+    if abs(after - before) > _HARMFUL_SHIFT * _margin(test):
+        doubt(
+            "map-wide-shocks",
+            f"Shocks to all places at once move every cluster alike: period effects would take the "
+            f"pooled estimate from {before:.3g} to {after:.3g}. Add them, as in 'y ~ d | year'.",
+        )
+
+
+def _margin(test: Inference) -> float:
+    return (test.upper - test.lower) / 2
+
+
+def _events(values: np.ndarray) -> np.ndarray:
+    """Which rows differ from the commonest value."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return values != distinct[counts.argmax()]

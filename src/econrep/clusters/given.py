@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.calibration import METHODS, Inference, infer, t_tests
-from econrep.clusters.comparison import ClusteredErrors, SeriesErrors
 from econrep.clusters.doubts import (
-    RIVAL_ADVICE,
-    check_errors,
-    crs_notes,
-    estimand_notes,
-    mention_concentration,
-    mention_skewness,
-    mention_weak_instrument,
+    WORST_SIZE,
+    doubt_concentration,
+    doubt_rare_events,
+    doubt_weak_instrument,
+    size_if_independent,
+    variation_shares,
 )
-from econrep.clusters.maps import Statistics
-from econrep.clusters.places import MAX_PLACES, coordinate_names, mention_degrees, read_coordinates
-from econrep.clusters.problem import Instruments, Problem, read_problem
-from econrep.clusters.regression import cluster_members
-from econrep.clusters.results import ClusterTestResult, first_stage_facts
+from econrep.clusters.inputs.places import (
+    MAX_PLACES,
+    coordinate_names,
+    read_coordinates,
+    warn_of_degrees,
+)
+from econrep.clusters.inputs.problem import Instruments, Problem, check_errors, read_problem
+from econrep.clusters.numerics.calibration import METHODS, Inference, infer, t_tests
+from econrep.clusters.numerics.comparison import ClusteredErrors, SeriesErrors
+from econrep.clusters.numerics.maps import Statistics
+from econrep.clusters.numerics.regression import cluster_members
+from econrep.clusters.results import ClusterTestResult, first_stage_facts, im_notes, reported_method
 from econrep.core.checks import (
     check_choice,
     check_integer,
@@ -49,7 +53,7 @@ def cluster_tests(
 ) -> ClusterTestResult:
     """Test one coefficient with a few large clusters that you supply.
 
-    With k clusters, the three tests of section 4.3 of the book are:
+    With k clusters, the three tests of chapter 3 of the book are:
 
     - CCE (Bester, Conley and Hansen): the pooled estimate and Stata's clustered standard error,
       against a t distribution with k - 1 degrees of freedom;
@@ -58,9 +62,10 @@ def cluster_tests(
     - CRS (Canay, Romano and Shaikh): a sign-change test on those estimates. Its smallest p-value
       is 2^(1-k), so at 5% it needs six clusters, and with fewer its interval is the whole line.
 
-    All three assume that the clusters are independent. A warning says when so few of them hold the
-    target's variation that CCE rejects too often, when an instrument is weak, and when the target
-    and the errors are both skewed. A panel needs period effects, and nothing here checks for them.
+    Report IM. All three assume that the clusters are independent. A warning says when an instrument
+    is weak, when the target and the outcome are both rare events, and, if CCE is run without IM,
+    when a few clusters hold most of the target's variation. A panel needs period effects, and
+    nothing here checks for them.
 
     Parameters
     ----------
@@ -123,19 +128,16 @@ def cluster_tests(
     observed = Statistics(*errors(problem.y, problem.d), estimates[:, None])
     tests = {method: infer(observed, method, null, alpha, seed) for method in methods}
     check_errors(problem, tests)
-    if "CCE" in tests:
-        remedy = f"IM allows for that, if the target varies within every cluster. {RIVAL_ADVICE}"
-        mention_concentration(problem, labels, "CCE", "Report IM." if "IM" in tests else remedy)
-    mention_skewness(problem, len(names) if by_cluster else 1)
-    first_stage = None
+    if "CCE" in tests and "IM" not in tests:
+        doubt_concentration(problem, labels)
+    doubt_rare_events(problem)
+    notes, first_stage = _notes(tests, observed, alpha), None
     if problem.instruments:
         strengths = _first_stage(problem, labels) if by_cluster else np.empty(0)
-        mention_weak_instrument(problem, _pooled_first_stage(problem, errors), strengths)
+        test, pooled = tests[reported_method(methods)], _pooled_first_stage(problem, errors)
+        notes += doubt_weak_instrument(problem, test, pooled, strengths, calibrated=False)
         first_stage = pd.Series(strengths, names, name="F") if by_cluster else None
     facts = {"Clusters": len(names)} | first_stage_facts(first_stage)
-    notes = [*estimand_notes(tests, observed.estimate.item()), *crs_notes(tests, len(names), alpha)]
-    if "IM" not in tests:
-        notes.append("The clusters are assumed independent, which neighbours seldom are.")
     return _result("Cluster tests", problem, null, alpha, tests, facts, notes, first_stage)
 
 
@@ -155,7 +157,7 @@ def comparison_tests(
 
     UNIT-U clusters by location. SK is Sun and Kim's series estimator, which projects the scores on
     the map's slowest waves. Both reject far too often when dependence reaches across the map;
-    see section 4.2 of the book.
+    see chapter 3 of the book.
 
     Parameters
     ----------
@@ -183,9 +185,9 @@ def comparison_tests(
     names = coordinate_names(from_polars(coords))
     if len(names) != 2:
         raise InputError(f"coords must name two columns; got {first_few(names)}.")
-    problem = read_problem(formula, data, target, instrument, weights, names)
+    problem = read_problem(formula, data, target, instrument, weights, [], names)
     points = read_coordinates(problem, names)
-    mention_degrees(points, names, "project them first, as GeoDataFrame.to_crs does")
+    warn_of_degrees(points, names, "project them first, as GeoDataFrame.to_crs does")
     places, place = np.unique(points + 0.0, axis=0, return_inverse=True)
     check_size(len(places), MAX_PLACES, "locations")
     estimators: dict[str, SeriesErrors | ClusteredErrors] = {
@@ -197,25 +199,27 @@ def comparison_tests(
         found = t_tests(*errors(problem.y, problem.d), errors.df, null, alpha)
         tests[name] = Inference(*found[:, 0].tolist())
     check_errors(problem, tests)
-    mention_concentration(problem, place, "either test", RIVAL_ADVICE)
+    doubt_concentration(problem, place)
+    notes = ["These are for comparison: both reject too often if dependence reaches far."]
     if problem.instruments:
         strength = _pooled_first_stage(problem, estimators["SK"])
-        mention_weak_instrument(problem, strength, np.empty(0))
-    notes = ["These are for comparison: both reject too often if dependence reaches far."]
+        notes += doubt_weak_instrument(
+            problem, tests["SK"], strength, np.empty(0), calibrated=False
+        )
     facts = {"Locations": len(places)}
     return _result("Usual spatial tests", problem, null, alpha, tests, facts, notes)
 
 
 def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) -> np.ndarray:
     y, d = problem.y[:, 0], problem.d[:, 0]
-    try:
-        weights = problem.regression.within_weights(labels, d, [first_few([n]) for n in names])
-    except InputError as error:
-        raise InputError(
-            f"IM and CRS fit the model to each cluster, but {error}. "
-            "Merge clusters or use fewer controls. If the clusters are many and independent, and "
-            "the target differs among many of them, pass methods=['CCE']."
-        ) from None
+    weights, flaws = problem.regression.within(labels, d)
+    if flaws:
+        label, flaw = next(iter(flaws.items()))
+        remedy = "Use larger clusters, or let learned_clusters draw them from the map."
+        if size_if_independent(variation_shares(problem, labels)) <= WORST_SIZE:
+            remedy += " If these clusters are independent, pass methods=['CCE']."
+        cause = flaw.format(f"cluster {first_few([names[label]])}")
+        raise InputError(f"IM and CRS fit the model to each cluster, but {cause}. {remedy}")
     numerators = np.bincount(labels, weights * y)
     if np.abs(numerators).max() <= 1e-13 * np.linalg.norm(y):
         raise InputError(
@@ -223,6 +227,16 @@ def _cluster_estimates(problem: Problem, labels: np.ndarray, names: pd.Index) ->
             "nothing to test. Pass methods=['CCE']."
         )
     return numerators / np.bincount(labels, weights * d)
+
+
+def _notes(tests: Mapping[str, Inference], observed: Statistics, alpha: float) -> list[str]:
+    method = reported_method(list(tests))
+    if method == "IM":
+        return im_notes(tests["IM"], observed.estimate.item())
+    notes = ["The clusters are assumed independent, which neighbours seldom are."]
+    if method == "CRS" and np.isinf(tests["CRS"].lower):
+        notes.append(f"With {observed.k} clusters, CRS cannot reject any null at level {alpha:g}.")
+    return notes
 
 
 def _first_stage(problem: Problem, labels: np.ndarray) -> np.ndarray:

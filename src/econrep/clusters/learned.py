@@ -1,26 +1,28 @@
 """Inference with learned clusters, in one call."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.doubts import crs_notes, dropped_notes, estimand_notes
-from econrep.clusters.places import (
-    coordinate_names,
-    longitude_first,
-    places_from_coordinates,
-    places_from_matrix,
-    read_coordinates,
-)
-from econrep.clusters.problem import Instruments, Problem, read_problem
-from econrep.clusters.procedure import MAX_CLUSTERS, Findings, Options, run_procedure
-from econrep.clusters.results import LearnedClustersResult, first_stage_facts
-from econrep.clusters.working_model import Observed
-from econrep.core.checks import check_choice, check_integer, check_number, check_size, from_polars
-from econrep.core.errors import InputError, noting
-from econrep.core.times import Step, time_codes
+from econrep.clusters import doubts
+from econrep.clusters.inputs.layout import MAX_CLUSTERS, location_names, plan_route, read_layout
+from econrep.clusters.inputs.places import name_places, read_coordinates
+from econrep.clusters.inputs.problem import Instruments, Problem, check_errors, read_problem
+from econrep.clusters.numerics.calibration import Choice, both_signs, choose, published_alternatives
+from econrep.clusters.numerics.covariance import Covariance, simulate_statistics
+from econrep.clusters.numerics.layout import Layout
+from econrep.clusters.numerics.maps import ClusterMaps
+from econrep.clusters.numerics.partitions import Candidates, usable_partitions
+from econrep.clusters.numerics.regression import TOO_FEW_ROWS
+from econrep.clusters.numerics.working_model import WorkingModel, fit_working_model
+from econrep.clusters.results import LearnedClustersResult, first_stage_facts, im_notes
+from econrep.core.checks import check_choice, check_integer, check_number, check_size
+from econrep.core.errors import InputError, counted, noting
+from econrep.core.notices import quietly
+from econrep.core.times import Step
 
 
 @noting
@@ -54,8 +56,8 @@ def learned_clusters(
     This is the procedure of Cao, Hansen, Kozbur and Villacorta. For each k, k-medoids partitions
     the locations. An exponential covariance model is fitted to the residuals by REML, and
     simulated. Each test of `cluster_tests` has its level lowered until its simulated size is at
-    most `alpha`, and takes the k at which its simulated power is highest. Sections 4.3 and
-    4.4 of the book derive it.
+    most `alpha`, and takes the k at which its simulated power is highest. Chapter 3 of the
+    book derives it.
 
     Parameters
     ----------
@@ -107,13 +109,15 @@ def learned_clusters(
         The length of one period in `time`. With "observed", each time follows the one before.
     refine : bool
         False gives the paper's tests and model: Stata's standard error for CCE in place of the
-        jackknife's (equation 4.9), no nugget unless asked for, and the exact route up to its limit.
+        jackknife's (equation 3.9), no nugget unless asked for, no joining of clusters, and the
+        exact route up to its limit.
     approximate : bool, optional
         Whether to take the route for large maps: medoids and a covariance found from samples,
         Vecchia's approximation, and only some of the k above 8. By default it is taken above 1,500
         locations, or as many pairs of a location and a period in an unbalanced panel.
     progress : bool
-        Show a progress bar on that route, once it has run for a few seconds.
+        Show a progress bar on that route, once it has run for a few seconds, and say when code is
+        being compiled.
 
     Returns
     -------
@@ -121,16 +125,20 @@ def learned_clusters(
 
     Notes
     -----
-    Report the row IM. It estimates the mean of the clusters' own coefficients.
+    Report IM, with which the summary opens. It estimates the mean of the clusters' own
+    coefficients.
 
-    A warning says when an instrument is weak, when the target and the errors are both skewed, and
-    when a panel needs period effects. None says when both variables trend across the whole map,
-    which makes IM and CCE reject too often: add the coordinates as controls.
+    A cluster cannot be estimated if it has too few rows, as an island may, or if the target does
+    not vary in it. Its places then join the nearest cluster that can be, and the summary names
+    them. With ``refine=False`` that k is dropped instead. The authors' code drops the cluster.
 
-    These are ours and not the paper's: the jackknife, the nugget, the calibrated p-value, the CRS
-    interval, weights, several instruments and the route for large maps. A partition in which some
-    cluster cannot identify the coefficient is dropped and reported, where the authors drop the
-    cluster.
+    A warning says when only two or three clusters are usable, when an instrument is weak, when the
+    target and the outcome are both rare events, and when a panel needs period effects. None says
+    when both variables trend across the whole map, which makes every test reject too often: add
+    the coordinates as controls.
+
+    These are ours and not the paper's: the joining, the jackknife, the nugget, the calibrated
+    p-value, the CRS interval, weights, several instruments and the route for large maps.
 
     At the default k the limit is about 300,000 rows, with 5,000 periods, 10 million locations
     times periods, and 3,000 fixed effects besides those of the largest factor. The exact route,
@@ -157,56 +165,84 @@ def learned_clusters(
     if max_clusters is not None:
         check_size(check_integer("max_clusters", max_clusters, 2), MAX_CLUSTERS, "clusters")
     alpha = check_number("alpha", alpha, above=0, below=1)
+    null, seed = check_number("null", null), check_integer("seed", seed)
+    draws = check_integer("draws", draws, int(np.ceil(1 / alpha)))
+    sizes = _checked_alternatives(alternatives, as_published)
     refine = refine and not as_published
-    options = Options(
-        null=check_number("null", null),
-        alpha=alpha,
-        seed=check_integer("seed", seed),
-        draws=check_integer("draws", draws, int(np.ceil(1 / alpha))),
-        max_clusters=max_clusters,
-        sizes=_checked_alternatives(alternatives, as_published),
-        as_published=as_published,
-        refine=refine,
-        approximate=approximate,
-        progress=progress,
-    )
-    names = _location_names(coords, metric, distances, entity, approximate)
-    problem = read_problem(formula, data, target, instrument, weights, [*names, time, entity])
-    coordinates = None
-    if names:
-        points = read_coordinates(problem, names)
-        coordinates = pd.DataFrame(points, columns=names)
-        places, place = places_from_coordinates(points, names, metric)
-    else:
-        places, place = places_from_matrix(problem, distances, entity)
-    clock = _clock(problem, time, step)
 
-    order = problem.order_by(place, clock)
-    observed = Observed(places, place[order], clock[order], bool(nugget))
-    found = run_procedure(problem.subset(order), observed, options)
-    facts: dict[str, Any] = {"Locations": len(places)}
-    facts |= {} if time is None else {"Periods": f"{observed.periods:,} ({time})"}
-    return _result(problem, options, found, place, facts, coordinates, metric)
+    names = location_names(coords, metric, distances, entity, approximate)
+    problem = read_problem(formula, data, target, instrument, weights, [entity, time], names)
+    coordinates = pd.DataFrame(read_coordinates(problem, names), columns=names) if names else None
+    layout = read_layout(problem, coordinates, metric, distances, entity, time, step, nugget)
+    # The fit sorts the rows, and `place` keeps their own order for the labels.
+    order = problem.order_by(layout.place, layout.clock)
+    ordered = problem.subset(order)
+    place, layout = layout.place, layout.reordered(order)
+    ks, approximate = plan_route(ordered, layout, max_clusters, draws, refine, approximate)
 
-
-def _location_names(
-    coords: Any, metric: str, distances: Any, entity: Hashable | None, approximate: bool | None
-) -> list[Hashable]:
-    """The columns of coordinates; none if there is a matrix of distances."""
-    check_choice("metric", metric, ("euclidean", "great_circle"))
-    if (coords is None) == (distances is None):
-        raise InputError(
-            "Say where the rows are with either coords or distances, but not both. For a "
-            "GeoDataFrame, put data.centroid.x and data.centroid.y in columns and name those."
+    with quietly(not progress), _progress_bar(progress and approximate) as advance:
+        candidates = usable_partitions(ordered, layout, ks, seed, approximate, join=refine)
+        _check_some_usable(candidates, refine)
+        advance(0.15)
+        labels = [partition.labels[layout.place] for partition in candidates.partitions.values()]
+        directions = [candidates.directions[k] for k in candidates.partitions]
+        maps = ClusterMaps.of(ordered.regression, labels, directions, jackknife=refine)
+        advance(0.15)
+        model = fit_working_model(
+            ordered, layout, maps.matrix, refine, approximate, lambda share: advance(0.6 * share)
         )
-    if coords is None:
-        if approximate:
-            raise InputError("approximate=True needs coords. With distances, leave it out.")
-        return []
-    if entity is not None:
-        raise InputError("entity matches rows to a distance matrix. With coords, leave it out.")
-    names = coordinate_names(from_polars(coords))
-    return longitude_first(names) if metric == "great_circle" else names
+        noise = np.random.default_rng(seed).standard_normal((len(model.mapped), draws))
+        simulated = simulate_statistics(maps, model.mapped, noise, model.slope)
+        observed = maps.statistics(maps.matrix @ ordered.y, maps.matrix @ ordered.d)
+        shifts = _shifts(ordered, model, sizes, as_published)
+        choices = choose(observed, simulated, shifts, null, alpha, seed)
+    check_errors(ordered, {method: choice.test for method, choice in choices.items()})
+
+    im = choices["IM"]
+    doubts.doubt_few_clusters(candidates, refine)
+    doubts.doubt_common_shocks(ordered, layout, im.test)
+    doubts.doubt_rare_events(ordered)
+    first_stage, weakness = None, []
+    if problem.instrumented:
+        strengths = model.first_stage_strengths(maps.matrix @ ordered.d[:, 0])
+        by_cluster = strengths[maps.cluster_rows(maps.ks.index(im.k))]
+        weakness = doubts.doubt_weak_instrument(
+            problem, im.test, strengths[0], by_cluster, calibrated=True
+        )
+        first_stage = pd.Series(by_cluster, name="F").rename_axis("cluster")
+
+    usable = pd.Index(maps.ks, name="k")
+    clusters = np.column_stack([p.labels[place] for p in candidates.partitions.values()])
+    notes = [
+        *im_notes(im.test, choices["CCE"].test.estimate),
+        *weakness,
+        *_partition_notes(problem, place, candidates, im.k),
+        *_model_notes(layout, model.errors, refine, approximate),
+    ]
+    return LearnedClustersResult(
+        target=problem.target,
+        null=null,
+        alpha=alpha,
+        nobs=len(place),
+        n_dropped=problem.n_dropped,
+        first_stage=first_stage,
+        notes=notes,
+        partitions=pd.DataFrame(clusters, problem.frame.index[problem.rows], usable),
+        costs=pd.Series([p.cost for p in candidates.partitions.values()], usable, name="cost"),
+        dropped={k: flaw.format("a cluster") for k, flaw in candidates.flaws.items()},
+        calibration=pd.DataFrame(
+            [one for choice in choices.values() for one in choice.calibrations],
+            pd.MultiIndex.from_product([list(choices), usable], names=["method", "k"]),
+        ),
+        covariance=model.errors,
+        first_stage_covariance=model.first_stage,
+        error_correlation=model.correlation,
+        _title=f"Inference with learned clusters ({problem.estimator})",
+        _facts=problem.facts | _facts(layout, time, model.errors) | first_stage_facts(first_stage),
+        _table=_table(choices),
+        _coordinates=coordinates,
+        _metric=metric,
+    )
 
 
 def _checked_alternatives(alternatives: Any, as_published: bool) -> np.ndarray | None:
@@ -218,78 +254,99 @@ def _checked_alternatives(alternatives: Any, as_published: bool) -> np.ndarray |
     return np.array([check_number("each of alternatives", size, above=0) for size in sizes])
 
 
-def _clock(problem: Problem, time: Hashable | None, step: Step) -> np.ndarray:
-    if time is None:
-        if step is not None:
-            raise InputError("step describes the time column. Name that column with time=.")
-        return np.zeros(len(problem.rows), dtype=int)
-    period, _, clock = time_codes(problem.column(time), step)
-    return clock[period]
+def _shifts(
+    problem: Problem, model: WorkingModel, sizes: np.ndarray | None, as_published: bool
+) -> np.ndarray:
+    """The effects over which power is averaged."""
+    if as_published:
+        return published_alternatives(len(problem.y))
+    if sizes is None:
+        strength = abs(problem.regression.direction @ problem.d[:, 0])
+        sizes = np.sqrt(model.mapped[0, 0]) / strength * np.arange(1, 11) / 2
+    return both_signs(sizes)
 
 
-def _result(
-    problem: Problem,
-    options: Options,
-    found: Findings,
-    place: np.ndarray,
-    facts: dict[str, Any],
-    coordinates: pd.DataFrame | None,
-    metric: str,
-) -> LearnedClustersResult:
-    partitions, _, dropped = found.candidates
-    ks, errors = pd.Index(list(partitions), name="k"), found.model.errors
-    rows = [
-        test._asdict()
-        | {"k": k, "alpha_hat": level, "reject": test.pvalue <= level, "calibrated_pvalue": pvalue}
-        for test, k, level, pvalue in found.choices.values()
-    ]
-    first_stage = None
-    if found.first_stage is not None:
-        first_stage = pd.Series(found.first_stage, name="F").rename_axis("cluster")
-    facts = facts | {"Spatial range": f"{errors.spatial_range:.3g}"}
-    if errors.nugget:
-        facts["Nugget"] = f"{errors.nugget / (errors.nugget + errors.variance):.0%} of the variance"
-    labels = np.column_stack([partition.labels[place] for partition in partitions.values()])
-    return LearnedClustersResult(
-        target=problem.target,
-        null=options.null,
-        alpha=options.alpha,
-        nobs=len(place),
-        n_dropped=problem.n_dropped,
-        first_stage=first_stage,
-        notes=_notes(found, options),
-        _title=f"Inference with learned clusters ({problem.estimator})",
-        _facts=problem.facts | facts | first_stage_facts(first_stage) | {"Row to report": "IM"},
-        _table=pd.DataFrame(rows, pd.Index(list(found.choices), name="method")),
-        partitions=pd.DataFrame(labels, problem.frame.index[problem.rows], ks),
-        costs=pd.Series([p.cost for p in partitions.values()], ks, name="cost"),
-        dropped=dropped,
-        calibration=pd.DataFrame(
-            [one for by_k in found.calibrations.values() for one in by_k],
-            pd.MultiIndex.from_product([list(found.calibrations), ks], names=["method", "k"]),
-        ),
-        covariance=errors,
-        first_stage_covariance=found.model.first_stage,
-        error_correlation=found.model.correlation,
-        _coordinates=coordinates,
-        _metric=metric,
+def _check_some_usable(candidates: Candidates, refine: bool) -> None:
+    if candidates.partitions:
+        return
+    flaw = candidates.flaws[2]
+    if not refine:
+        remedy = "The default settings try to join such a cluster to its neighbours."
+    elif flaw == TOO_FEW_ROWS:
+        remedy = "Use fewer controls."
+    else:
+        remedy = (
+            "For a policy in a few places or in one region, clustered standard errors are no way "
+            f"out. {doubts.POLICY_ADVICE} Or use Mueller and Watson's conditional SCPC (the "
+            "package scpc-python)."
+        )
+    raise InputError(
+        f"No partition can be estimated: even with two clusters, {flaw.format('one')}. {remedy}"
     )
 
 
-def _notes(found: Findings, options: Options) -> list[str]:
-    tests = {method: choice.test for method, choice in found.choices.items()}
-    dropped = found.candidates.dropped
-    remedy = " max_clusters is what limits it: pass max_clusters={needed} or more."
-    reading = "Compare calibrated_pvalue with the level, or pvalue with alpha_hat."
-    notes = [
-        *estimand_notes(tests, tests["CCE"].estimate),
-        f"{reading} CCE's standard error is the jackknife's." if options.refine else reading,
-        *crs_notes(tests, found.choices["CRS"].k, options.alpha, "" if dropped else remedy),
-        *dropped_notes(dropped),
+@contextmanager
+def _progress_bar(shown: bool) -> Iterator[Callable[[float], object]]:
+    """A function that takes each share of the work as it is done. A short run shows nothing."""
+    if not shown:
+        yield lambda share: None
+        return
+    from tqdm import tqdm
+
+    look = "{l_bar}{bar}| {elapsed}"
+    with tqdm(desc="Learning clusters", total=1.0, bar_format=look, delay=3, leave=False) as bar:
+        yield bar.update
+
+
+def _table(choices: dict[str, Choice]) -> pd.DataFrame:
+    rows = [
+        {
+            **choice.test._asdict(),
+            "k": choice.k,
+            "alpha_hat": choice.alpha_hat,
+            "reject": choice.test.pvalue <= choice.alpha_hat,
+            "calibrated_pvalue": choice.calibrated_pvalue,
+        }
+        for choice in choices.values()
     ]
-    if found.approximate:
-        notes.append(
+    return pd.DataFrame(rows, pd.Index(list(choices), name="method"))
+
+
+def _facts(layout: Layout, time: Hashable | None, errors: Covariance) -> dict[str, Any]:
+    facts: dict[str, Any] = {"Locations": len(layout.places)}
+    if time is not None:
+        facts["Periods"] = f"{layout.periods:,} ({time})"
+    facts["Spatial range"] = f"{errors.spatial_range:.3g}"
+    if errors.nugget:
+        facts["Nugget"] = f"{errors.nugget / (errors.nugget + errors.variance):.0%} of the variance"
+    return facts
+
+
+def _partition_notes(
+    problem: Problem, place: np.ndarray, candidates: Candidates, k: int
+) -> Iterator[str]:
+    """Name the places that were joined in the partition into `k`, and the k that were dropped."""
+    if joined := candidates.partitions[k].joined:
+        yield (
+            f"Joined {counted(len(joined), 'place')} to the nearest cluster that could be "
+            f"estimated: {name_places(problem, place, np.array(joined))}."
+        )
+    for flaw in dict.fromkeys(candidates.flaws.values()):
+        ks = [str(k) for k, reason in candidates.flaws.items() if reason == flaw]
+        yield f"Dropped k = {', '.join(ks)}: {flaw.format('a cluster')}."
+
+
+def _model_notes(
+    layout: Layout, errors: Covariance, refine: bool, approximate: bool
+) -> Iterator[str]:
+    tried_nugget = refine or layout.has_nugget
+    if not tried_nugget and errors.spatial_range < np.median(layout.places.nearest) / 2:
+        yield (
+            "The fitted range is shorter than the usual gap between neighbours. Noise can hide a "
+            "longer one: nugget=True allows for that."
+        )
+    if approximate:
+        yield (
             "The calibration's covariance was fitted to a sample of the rows, and extended to all "
             "by Vecchia's approximation. The estimates and standard errors use every row."
         )
-    return notes

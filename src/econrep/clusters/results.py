@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from econrep.clusters.covariance import Covariance
+from econrep.clusters.numerics.calibration import Inference
+from econrep.clusters.numerics.covariance import Covariance
 from econrep.core.results import Result, Summary, TabulableAnswer
 
 
@@ -26,7 +27,7 @@ class ClusterTestResult(TabulableAnswer, Result):
         With an instrument, its F statistic in each of IM's clusters. `learned_clusters` allows for
         the fitted dependence in it; `cluster_tests` gives the ordinary one.
     notes : list of str
-        What needs attention, such as a CRS test that cannot reject.
+        The text of any warnings, and what the answer estimates and assumes.
     """
 
     target: str
@@ -40,20 +41,46 @@ class ClusterTestResult(TabulableAnswer, Result):
     _table: pd.DataFrame
 
     def tidy(self) -> pd.DataFrame:
-        """Return one row per test. CRS uses no standard error, so it has NaN there."""
+        """Return one row per test.
+
+        CRS uses no standard error, so it has NaN there. With too few clusters it can reject
+        nothing, and its interval is the whole line.
+        """
         return self._table.copy()
 
     def _answer_table(self) -> tuple[str, pd.DataFrame]:
-        method = "IM" if "IM" in self._table.index else self._table.index[0]
+        method = reported_method(list(self._table.index))
         row = self._table.loc[[method]].set_axis([self.target])
         return method, row.assign(pvalue=row.get("calibrated_pvalue", row["pvalue"]))
 
     def summary(self) -> Summary:
-        """Return the tests laid out for reading."""
-        facts = {"Target": self.target, "Null": f"{self.null:g}", "Level": f"{self.alpha:g}"}
-        counts = {"Observations": self.nobs}
-        counts |= {"Rows dropped": self.n_dropped} if self.n_dropped else {}
-        return Summary(self._title, {**facts, **counts, **self._facts}, self.tidy(), self.notes)
+        """Return the answer to report, and under it all the tests."""
+        facts: dict[str, Any] = {"Null": f"{self.null:g}", "Observations": self.nobs}
+        if self.n_dropped:
+            facts["Rows dropped"] = self.n_dropped
+        method = reported_method(list(self._table.index))
+        table = self._shown_table()
+        table = table.loc[[method, *table.index.drop(method)]]
+        return Summary(
+            self._title, {**facts, **self._facts}, table, self.notes, self._sentence(method)
+        )
+
+    def _shown_table(self) -> pd.DataFrame:
+        return self.tidy()
+
+    def _sentence(self, method: str) -> str:
+        row = self._table.loc[method]
+        pvalue = row.get("calibrated_pvalue", row["pvalue"])
+        evidence = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+        if "k" in row:
+            evidence = f"calibrated {evidence}, {row['k']} clusters"
+        elif "Clusters" in self._facts:
+            evidence += f", {self._facts['Clusters']:,} clusters"
+        return (
+            f"{method} estimates the coefficient of {self.target} at {row['estimate']:.4g}, with a "
+            f"{100 * (1 - self.alpha):g}% interval from {row['lower']:.4g} to {row['upper']:.4g} "
+            f"({evidence})."
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +94,8 @@ class LearnedClustersResult(ClusterTestResult):
     Attributes
     ----------
     partitions : pandas.DataFrame
-        Each row's cluster, numbered from 0, in a column for each k that could be used.
+        Each row's cluster, numbered from 0, in a column for each k that could be used. Places
+        whose own cluster could not be estimated are in the one that they joined.
     costs : pandas.Series
         By k, the summed squared distance from each location to its medoid.
     dropped : dict
@@ -92,6 +120,28 @@ class LearnedClustersResult(ClusterTestResult):
     error_correlation: float | None
     _coordinates: pd.DataFrame | None
     _metric: str
+
+    def _shown_table(self) -> pd.DataFrame:
+        return self._table[["estimate", "std_error", "lower", "upper", "calibrated_pvalue", "k"]]
+
+
+def reported_method(methods: list[str]) -> str:
+    """The test whose answer is to be reported: IM if it was run, and otherwise the first."""
+    return "IM" if "IM" in methods else methods[0]
+
+
+def im_notes(test: Inference, pooled: float) -> list[str]:
+    """Say what IM estimates and assumes."""
+    notes = [
+        "IM estimates the mean of the clusters' own coefficients. It assumes that the clusters are "
+        "nearly independent, with no confounder and no trend across the map in both variables."
+    ]
+    if not test.lower <= pooled <= test.upper:
+        notes.append(
+            f"IM's interval excludes the pooled estimate, {pooled:.4g}: either the effect varies "
+            "over the map, or broad patterns have moved the pooled estimate."
+        )
+    return notes
 
 
 def first_stage_facts(strength: pd.Series | None) -> dict[str, str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from econrep import datasets
-from econrep.clusters.calibration import (
+from econrep.clusters.numerics.calibration import (
     Calibration,
     Inference,
     calibrate,
@@ -18,15 +18,15 @@ from econrep.clusters.calibration import (
     published_alternatives,
     t_tests,
 )
-from econrep.clusters.comparison import ClusteredErrors
-from econrep.clusters.covariance import RowCells
-from econrep.clusters.fitting import fit_covariance
-from econrep.clusters.maps import ClusterMaps, Statistics
-from econrep.clusters.regression import Regression
-from econrep.clusters.signs import sign_vectors, simulated_power, simulated_pvalues
+from econrep.clusters.numerics.comparison import ClusteredErrors
+from econrep.clusters.numerics.fitting import fit_covariance
+from econrep.clusters.numerics.maps import ClusterMaps, Statistics
+from econrep.clusters.numerics.regression import Regression
+from econrep.clusters.numerics.signs import sign_vectors, simulated_power, simulated_pvalues
 from econrep.papers.learned_clusters import samples
-from econrep.papers.learned_clusters.design import PERIODS, Map, afghan_map
+from econrep.papers.learned_clusters.design import Map, afghan_map
 from econrep.papers.learned_clusters.experiment import ALPHA
+from econrep.papers.learned_clusters.fields import PERIODS
 from econrep.papers.learned_clusters.studies import PAPER_ID
 from econrep.papers.learned_clusters.tabulated import Roots
 from econrep.replication.study import Job, Study
@@ -113,7 +113,7 @@ def _simulate(
     maps: ClusterMaps, y: np.ndarray, d: np.ndarray, places: Map, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """What a `Sampler` returns, for all the draws from the model fitted to these data."""
-    regression, layout = maps.regression, RowCells(places.distances, places.place, places.period)
+    regression, layout = maps.regression, places.layout
     slope, v = regression.first_stage(d)
     residuals = [regression.residuals(y, d)[:, 0], v[:, 0]]
     fits, roots = [fit_covariance(layout, regression.basis, e) for e in residuals], Roots(layout, 1)

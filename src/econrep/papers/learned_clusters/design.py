@@ -7,17 +7,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from econrep import datasets
-from econrep.clusters.partitions import k_medoids
-from econrep.clusters.regression import Regression
+from econrep.clusters.numerics.layout import Layout, Places
+from econrep.clusters.numerics.partitions import k_medoids
+from econrep.clusters.numerics.regression import Regression
+from econrep.papers.learned_clusters import fields
+from econrep.papers.learned_clusters.fields import PERIODS, REGRESSOR_SEED
 
-PERIODS = 2
-CONTROLS = 10
-SPATIAL_RANGE = 3.0
-TIME_RANGE = 1.0
-SAR_COEFFICIENT = 0.15
 FIRST_STAGE_SLOPE = 2.0
 ENDOGENEITY = 0.8
-REGRESSOR_SEED = 91720
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +48,17 @@ class Map:
     def period(self) -> np.ndarray:
         return np.tile(np.arange(PERIODS), len(self.points))
 
+    @property
+    def layout(self) -> Layout:
+        return Layout(Places(self.points), self.place, self.period)
+
     def error_root(self, errors: str) -> np.ndarray:
-        """The matrix that turns independent innovations into BASELINE or SAR errors."""
-        if errors == "BASELINE":
-            spatial = np.linalg.cholesky(np.exp(-self.distances / SPATIAL_RANGE))
-        else:
-            identity = np.eye(len(self.points))
-            neighbours = (self.distances < self.neighbourhood) - identity
-            spatial = np.linalg.inv(identity - SAR_COEFFICIENT * neighbours)
-        r = np.exp(-1 / TIME_RANGE)
-        return np.kron(spatial, np.linalg.cholesky([[1, r], [r, 1]]))
+        return fields.error_root(self.points, errors, self.neighbourhood)
 
     def regression(self, seed: int = REGRESSOR_SEED) -> Regression:
-        """Draw the instrument (the regressor, in OLS) and controls, which then stay fixed."""
-        n, columns = len(self.place), CONTROLS + 1
-        mixing = np.linalg.cholesky(0.25 * (np.eye(columns) + 1))
-        noise = np.random.default_rng(seed).standard_normal((n, columns))
-        drawn = self.error_root("BASELINE") @ noise @ mixing.T
-        return Regression(drawn[:, 0], np.column_stack([drawn[:, 1:], np.ones(n)]))
+        """The regression on one draw of the regressors, which then stay fixed."""
+        drawn = fields.regressors(self.points, seed)
+        return Regression(drawn[:, 0], np.column_stack([drawn[:, 1:], np.ones(len(drawn))]))
 
 
 def draw_data(
@@ -99,8 +89,8 @@ def afghan_map(locations: int = 205) -> Map:
 def _afghan_map(coordinates: bytes, locations: int) -> Map:
     points = np.frombuffer(coordinates).reshape(-1, 2)
     if locations == len(points):
-        return Map.of(points, neighbourhood=0.3)
-    return Map.of(reflected(points), neighbourhood=0.3, copies=4)
+        return Map.of(points, fields.NEIGHBOURHOOD)
+    return Map.of(reflected(points), fields.NEIGHBOURHOOD, copies=4)
 
 
 def baltimore_map() -> Map:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.calibration import (
+from econrep.clusters.numerics.calibration import (
     METHODS,
     Inference,
     calibrate,
@@ -16,11 +16,12 @@ from econrep.clusters.calibration import (
     published_alternatives,
     t_tests,
 )
-from econrep.clusters.comparison import ClusteredErrors, SeriesErrors
-from econrep.clusters.covariance import Covariance, RowCells, mapped_covariance, simulate_statistics
-from econrep.clusters.maps import ClusterMaps, Statistics
-from econrep.clusters.regression import column_basis
-from econrep.papers.learned_clusters.design import REGRESSOR_SEED, Map, draw_data
+from econrep.clusters.numerics.comparison import ClusteredErrors, SeriesErrors
+from econrep.clusters.numerics.covariance import Covariance, mapped_covariance, simulate_statistics
+from econrep.clusters.numerics.maps import ClusterMaps, Statistics
+from econrep.clusters.numerics.regression import column_basis
+from econrep.papers.learned_clusters.design import Map, draw_data
+from econrep.papers.learned_clusters.fields import REGRESSOR_SEED
 from econrep.papers.learned_clusters.samples import DRAWS, Sampler
 from econrep.papers.learned_clusters.tabulated import Roots, fit_together
 
@@ -42,7 +43,7 @@ class Experiment:
         self.model, self._places = model, places
         self.root = places.error_root(errors)
         self.regression = places.regression(regressor_seed)
-        self.layout = RowCells(places.distances, places.place, places.period)
+        self.layout = places.layout
         partitions = [labels[places.place] for labels in places.clusters.values()]
         self.maps = ClusterMaps.of(self.regression, partitions)
         self._units = ClusteredErrors(self.regression, places.place)

@@ -1,16 +1,19 @@
-"""What an economist would otherwise use: Conley's errors, and Müller and Watson's C-SCPC."""
+"""What an economist would otherwise use: robust errors, Conley's, and conditional SCPC."""
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.optimize import brentq
 from scipy.special import gammaln
-
-from econrep.clusters.covariance import decay
-from econrep.clusters.regression import Regression
 
 _ALPHA = 0.05
 _MAX_COMPONENTS = 20
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(40)
 _SECANTS = np.cos(np.pi / 4 * (_NODES + 1)) ** -2
+
+
+def decay(distances: np.ndarray, reach: float) -> np.ndarray:
+    """Exponential correlations. Those that would underflow, which is very slow, are floored."""
+    return np.exp(-np.minimum(distances / reach, 46))
 
 
 def range_for(distances: np.ndarray, mean_correlation: float) -> float:
@@ -22,12 +25,35 @@ def range_for(distances: np.ndarray, mean_correlation: float) -> float:
     )
 
 
-def place_scores(
-    regression: Regression, y: np.ndarray, d: np.ndarray, place: np.ndarray
-) -> np.ndarray:
-    """Each place's contribution to the pooled estimate's error, for (n, 1) `y` and `d`."""
-    scores = regression.direction * regression.residuals(y, d)[:, 0]
-    return np.bincount(place, scores) / (regression.direction @ d[:, 0])
+class Pooled:
+    """The coefficient on `d` by two-stage least squares, and each place's score.
+
+    In OLS the (n, m) `instruments` are `d` itself. The rows are already weighted.
+    """
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        d: np.ndarray,
+        instruments: np.ndarray,
+        controls: np.ndarray,
+        place: np.ndarray,
+    ) -> None:
+        self._basis, self.place = orth(controls), place
+        net = self.net(instruments)
+        fitted = net @ np.linalg.lstsq(net, d)[0]
+        self.direction = fitted / np.linalg.norm(fitted)
+        self.estimate = float(self.direction @ y / (self.direction @ d))
+        residuals = self.net(y - self.estimate * d)
+        self.scores = np.bincount(place, self.direction * residuals) / (self.direction @ d)
+
+    def net(self, values: np.ndarray) -> np.ndarray:
+        return values - self._basis @ (self._basis.T @ values)
+
+    def robust_error(self) -> float:
+        """HC1 in a cross-section, and Stata's error clustered by place in a panel."""
+        n, k, q = len(self.place), len(self.scores), self._basis.shape[1] + 1
+        return float(np.sqrt((n - 1) / (n - q) * k / (k - 1) * self.scores @ self.scores))
 
 
 class Conley:
@@ -44,7 +70,7 @@ class Conley:
 
 
 class Scpc:
-    """Spatial correlation principal components, valid up to an assumed `mean_correlation`."""
+    """Müller and Watson's test, which is valid up to an assumed `mean_correlation`."""
 
     def __init__(self, distances: np.ndarray, mean_correlation: float = 0.03) -> None:
         n = len(distances)
@@ -63,12 +89,13 @@ class Scpc:
     def std_error(self, scores: np.ndarray) -> float:
         return float(np.sqrt(len(scores) * np.mean(np.square(scores @ self.components))))
 
-    def conditional_critical_value(self, regression: Regression, place: np.ndarray) -> float:
+    def conditional_critical_value(self, pooled: Pooled) -> float:
         """One that is valid also given the regressors."""
-        z = regression.direction[:, None]
+        z, place = pooled.direction[:, None], pooled.place
         lengths = np.sqrt(np.bincount(place, z[:, 0] ** 2))
         signs = np.divide(z[:, 0], lengths[place], out=np.zeros(len(z)), where=lengths[place] > 0)
-        net = regression.residuals(signs[:, None] * self.components[place], z)
+        net = pooled.net(signs[:, None] * self.components[place])
+        net -= z @ (z.T @ net)
         totals = [np.bincount(place, column) for column in (z * net).T]
         columns = np.column_stack([lengths / np.sqrt(len(lengths)), *totals])
         return _critical_value(self._moments(columns), self.critical_value)

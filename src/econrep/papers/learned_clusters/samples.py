@@ -6,10 +6,11 @@ its own cluster of each partition, so one compiled pass replaces a product with 
 
 import numpy as np
 
-from econrep.clusters.covariance import Covariance
-from econrep.clusters.maps import ClusterMaps
+from econrep.clusters.numerics.covariance import Covariance
+from econrep.clusters.numerics.maps import ClusterMaps
 from econrep.core.compiled import compiled
-from econrep.papers.learned_clusters.design import PERIODS, Map
+from econrep.papers.learned_clusters.design import Map
+from econrep.papers.learned_clusters.fields import PERIODS
 from econrep.papers.learned_clusters.tabulated import Roots
 
 DRAWS = 1000

@@ -1,167 +1,129 @@
 """The stress test: placebo regressions, run through `learned_clusters` and its rivals."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from econrep.clusters.problem import Problem
-from econrep.clusters.procedure import Findings, Options, run_procedure
-from econrep.clusters.working_model import Observed
-from econrep.core.errors import InputError, listening, warn
+from econrep import datasets
+from econrep.clusters import ClusterTestResult, cluster_tests, learned_clusters
 from econrep.papers.learned_clusters import worlds
-from econrep.papers.learned_clusters.design import REGRESSOR_SEED, Map, afghan_map
-from econrep.papers.learned_clusters.rivals import Conley, Scpc, place_scores
-from econrep.papers.learned_clusters.studies import PAPER_ID
-from econrep.replication.old_stress import Answer, Method, StressTest, World, interval
-from econrep.replication.study import Job
+from econrep.papers.learned_clusters.rivals import Conley, Pooled, Scpc
+from econrep.replication.stress import Answer, Method, Sample, StressTest, World, interval
 
-DRAWS = 1000
-_OPTIONS = Options(draws=DRAWS)
+DRAWS = 500
 _NORMAL = float(ndtri(0.975))
-_REACHES = {"local": 0.01, "regional": 0.05, "broad": 0.25}
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
-    """One data set, with what several methods share of its analysis.
-
-    `twin` is an earlier one with the same regressors, whose work on them is reused.
-    """
-
-    problem: Problem
-    observed: Observed
-    conley: Conley
-    scpc: Scpc
-    twin: "_Sample | None"
-
-    @cached_property
-    def learned(self) -> tuple[Findings | InputError, list[Any]]:
-        """What the default call runs once it has read its formula, and the warnings."""
-        earlier = self.twin and self.twin.learned[0]
-        candidates = earlier.candidates if isinstance(earlier, Findings) else None
-        with listening(silent=True) as heard:
-            try:
-                return run_procedure(self.problem, self.observed, _OPTIONS, candidates), heard
-            except InputError as refusal:
-                return refusal, heard
-
-    @cached_property
-    def pooled(self) -> tuple[float, np.ndarray]:
-        """The pooled estimate, and each place's score."""
-        regression, y, d = self.problem.regression, self.problem.y, self.problem.d
-        return regression.estimate(y, d).item(), place_scores(regression, y, d, self.observed.place)
-
-    @cached_property
-    def scpc_critical_value(self) -> float:
-        if self.twin:
-            return self.twin.scpc_critical_value
-        return self.scpc.conditional_critical_value(self.problem.regression, self.observed.place)
+def _learned(sample: Sample) -> ClusterTestResult:
+    formula, options = sample.given["formula"], sample.given["options"]
+    return learned_clusters(formula, sample.data, "d", worlds.COORDS, draws=DRAWS, **options)
 
 
-def _learned(method: str, sample: _Sample) -> Answer:
-    found, heard = sample.learned
-    if isinstance(found, InputError):
-        raise found
-    for message in heard:
-        warn(str(message))
-    test = found.choices[method].test
-    return interval(test.lower, test.upper, 0.0)
+def _by_state(sample: Sample) -> ClusterTestResult:
+    return cluster_tests(sample.given["formula"], sample.data, "d", "state", methods=["CCE"])
 
 
-def _around_pooled(sample: _Sample, margin: float) -> Answer:
-    return interval(sample.pooled[0] - margin, sample.pooled[0] + margin, 0.0)
+def _usual(sample: Sample) -> dict[str, tuple[float, float]]:
+    """The rivals' intervals, all around the pooled estimate."""
+    data, options = sample.data, sample.given["options"]
+    points, place = np.unique(data[worlds.COORDS], axis=0, return_inverse=True)
+    roots = np.sqrt(data[[options["weights"]]].to_numpy()) if options.get("weights") else 1.0
+    y, d = (roots * data[["y", "d"]].to_numpy()).T
+    instruments = roots * data[options.get("instrument", ["d"])].to_numpy()
+    pooled = Pooled(y, d, instruments, roots * sample.given["controls"], place)
+    conley, scpc = _on_map(points.tobytes())
+    margins = {
+        "robust errors": _NORMAL * pooled.robust_error(),
+        "Conley errors": _NORMAL * conley.std_error(pooled.scores),
+        "C-SCPC": scpc.conditional_critical_value(pooled) * scpc.std_error(pooled.scores),
+    }
+    return {name: (pooled.estimate - m, pooled.estimate + m) for name, m in margins.items()}
 
 
-def _robust(sample: _Sample) -> Answer:
-    """HC1 in a cross-section, and clustered by place in a panel."""
-    error = sample.problem.regression.clustered_error(sample.pooled[1][:, None], np.ones(1))
-    return _around_pooled(sample, _NORMAL * error.item())
+@lru_cache(maxsize=1)
+def _on_map(coordinates: bytes) -> tuple[Conley, Scpc]:
+    points = np.frombuffer(coordinates).reshape(-1, 2)
+    distances = cdist(points, points)
+    return Conley(distances), Scpc(distances)
 
 
-def _conley(sample: _Sample) -> Answer:
-    return _around_pooled(sample, _NORMAL * sample.conley.std_error(sample.pooled[1]))
+def _judge(lower: float, upper: float, sample: Sample) -> Answer:
+    """A true effect would shift the interval by itself, so the same run gives the power."""
+    effect = sample.given["effect"]
+    detected = [not lower + shift <= 0 <= upper + shift for shift in (-effect, effect)]
+    return interval(lower, upper, sample.truth, power=sum(detected) / 2)
 
 
-def _conditional_scpc(sample: _Sample) -> Answer:
-    error = sample.scpc.std_error(sample.pooled[1])
-    return _around_pooled(sample, sample.scpc_critical_value * error)
+def _score_row(row: str, result: ClusterTestResult, sample: Sample) -> Answer:
+    table = result.tidy()
+    return _judge(table.at[row, "lower"], table.at[row, "upper"], sample)
 
 
-def source_of(world: World, afghan: Map | None) -> worlds.Source:
-    settings = dict(world.settings)
-    kind = settings.pop("kind")
-    if kind == "paper":
-        places = afghan if settings.pop("map") == "afghan" else None
-        return worlds.papers_design(**settings, places=places)
-    return (worlds.policy if kind == "policy" else worlds.placebo)(**settings)
+def _score_rival(name: str, intervals: Mapping[str, tuple[float, float]], sample: Sample) -> Answer:
+    return _judge(*intervals[name], sample)
 
 
-def _samples(world: World, job: Job) -> Iterator[_Sample]:
-    source = source_of(world, job.inputs)
-    distances = source.observed.places.distances
-    conley, scpc = Conley(distances), Scpc(distances)
-    # The paper's design fixes its regressors, and there are only so many policies to invent.
-    by_target: dict[bytes, _Sample] = {}
-    for replication in range(job.replications):
-        draw = source.draw(job.rng(replication))
-        twin = by_target.get(draw.d.tobytes())
-        if twin and np.array_equal(twin.problem.y[:, 0], draw.y):
-            yield twin
-            continue
-        sample = _Sample(draw.problem, source.observed, conley, scpc, twin)
-        if world.settings["kind"] == "paper" or world.settings.get("adjacent"):
-            by_target.setdefault(draw.d.tobytes(), sample)
-        yield sample
+METHODS = [
+    *(Method(f"learned {row}", _learned, partial(_score_row, row)) for row in ("IM", "CCE", "CRS")),
+    Method("CCE by state", _by_state, partial(_score_row, "CCE")),
+    *(
+        Method(name, _usual, partial(_score_rival, name), rival=True)
+        for name in ("robust errors", "Conley errors", "C-SCPC")
+    ),
+]
+_WITHOUT_STATES = [method.name for method in METHODS if method.call is not _by_state]
 
 
-def _paper(places: str, errors: str, seed: int) -> dict[str, object]:
-    return {"kind": "paper", "map": places, "errors": errors, "regressor_seed": seed}
-
-
-def _placebo(reach: str, **settings: object) -> dict[str, object]:
-    return {"kind": "placebo", "regressor": _REACHES[reach], **settings}
-
-
-def _policy(states: int, adjacent: bool) -> dict[str, object]:
-    return {"kind": "policy", "states": states, "adjacent": adjacent}
+def _world(name: str, kind: str, assumed: bool = False, why: str = "", **settings: Any) -> World:
+    methods = () if "treated" in settings else _WITHOUT_STATES
+    return World(name, {"kind": kind, **settings}, assumed, why, methods)
 
 
 WORLDS = [
-    World("the paper's design", _paper("baltimore", "BASELINE", REGRESSOR_SEED), assumed=True),
-    *(World(f"SAR, regressor draw {seed}", _paper("afghan", "SAR", seed)) for seed in (8, 9)),
-    *(World(f"real y, {reach} d", _placebo(reach, outcome="real")) for reach in _REACHES),
-    *(World(f"simulated y, {reach} d", _placebo(reach), assumed=True) for reach in _REACHES),
-    World("noisy errors", _placebo("broad", noise=1.0)),
-    World("controls and weights", _placebo("regional", controls=3, weighted=True)),
-    World("two instruments", _placebo("regional", first_stage=1.5)),
-    World("two weak instruments", _placebo("regional", first_stage=0.1)),
-    World("policy in 1 state", _policy(1, True)),
-    World("policy in 4 neighbours", _policy(4, True)),
-    World("policy in 12 neighbours", _policy(12, True)),
-    World("policy in 4 scattered", _policy(4, False)),
-    World("policy in 24 scattered", _policy(24, False)),
-    World(
-        "a confounder",
-        _placebo("regional", confounding=0.5),
-        undetectable="an omitted cause of both variables looks exactly like an effect",
+    _world(
+        "The paper's design, at its worst for CCE",
+        "paper",
+        errors="SAR",
+        regressor_seed=8,
+    ),
+    _world("House values, a placebo of small patches", "tracts", real="outcome", reach=0.01),
+    _world("House values, a placebo of large patches", "tracts", real="outcome", reach=0.25),
+    _world("Real pollution, an invented outcome", "tracts", assumed=True, real="target"),
+    _world("Noise hides the errors' pattern", "tracts", assumed=True, reach=0.25, noise=1.0),
+    _world("Controls and uneven weights", "tracts", controls=3, weighted=True),
+    _world("Strong instruments", "tracts", first_stage=1.5),
+    _world("Weak instruments", "tracts", first_stage=0.3),
+    _world("Very weak instruments", "tracts", first_stage=0.1),
+    _world("A slight trend in both variables", "tracts", trend=0.25),
+    _world("A moderate trend in both variables", "tracts", trend=0.5),
+    _world("A steep trend in both variables", "tracts", trend=1.0),
+    _world("Two long-tailed variables", "tracts", reach=0.01, noise=1.0, long_tails=True),
+    _world("Two rare events", "tracts", reach=0.001, noise=3.0, events=0.12),
+    _world("State incomes", "states"),
+    _world("State incomes, with Alaska and Hawaii", "states", remote=True),
+    _world("Small national shocks, no year effects", "states", common=0.3),
+    _world("Large national shocks, no year effects", "states", common=1.0),
+    _world("A policy in 1 state", "states", treated=1),
+    _world("A policy in 4 neighbouring states", "states", treated=4, adjacent=True),
+    _world("A policy in 12 neighbouring states", "states", treated=12, adjacent=True),
+    _world("A policy in 4 scattered states", "states", treated=4),
+    _world("A policy in 25 states, with Alaska and Hawaii", "states", treated=25, remote=True),
+    _world(
+        "A confounder",
+        "tracts",
+        why="an omitted cause of both variables looks exactly like an effect",
+        confounding=0.5,
     ),
 ]
-# In these, the first 400 runs put a test's silent misses within a standard error of the limit.
-_IN_DOUBT = ("the paper's design", "real y, broad d", "simulated y, local d", "noisy errors")
-STRESS = StressTest(
-    PAPER_ID,
-    [replace(world, multiple=2) if world.name in _IN_DOUBT else world for world in WORLDS],
-    [
-        *(Method(f"learned {name}", partial(_learned, name)) for name in ("IM", "CCE", "CRS")),
-        Method("robust errors", _robust, rival=True),
-        Method("Conley errors", _conley, rival=True),
-        Method("C-SCPC", _conditional_scpc, rival=True),
-    ],
-    _samples,
-    # Rounding can move the likelihood's search by a node, or a simulated draw over a limit.
-    options={"inputs": afghan_map, "rtol": 0.02},
-)
+
+
+def _districts() -> dict[str, np.ndarray]:
+    return {"districts": datasets.afghan_districts().to_numpy()}
+
+
+# Rounding can move the end of the likelihood's search, or a simulated draw over a limit.
+STRESS = StressTest("learned_clusters", WORLDS, METHODS, worlds.draw, inputs=_districts, rtol=0.02)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from econrep.papers.learned_clusters import design
+from econrep.papers.learned_clusters import design, fields
 from econrep.papers.learned_clusters.design import Map, afghan_map
 from econrep.papers.learned_clusters.experiment import ALPHA, Experiment
 from econrep.papers.learned_clusters.samples import DRAWS
@@ -19,10 +19,10 @@ _HALVES = 2
 _DESIGN = {
     "alpha": ALPHA,
     "draws": DRAWS,
-    "controls": design.CONTROLS,
-    "spatial_range": design.SPATIAL_RANGE,
-    "time_range": design.TIME_RANGE,
-    "sar_coefficient": design.SAR_COEFFICIENT,
+    "controls": fields.CONTROLS,
+    "spatial_range": fields.SPATIAL_RANGE,
+    "time_range": fields.TIME_RANGE,
+    "sar_coefficient": fields.SAR_COEFFICIENT,
     "first_stage_slope": design.FIRST_STAGE_SLOPE,
     "endogeneity": design.ENDOGENEITY,
 }
@@ -79,7 +79,7 @@ SETTINGS = Study(
     ],
     _run_setting,
     replications=1000,
-    design=_DESIGN | {"regressor_seed": design.REGRESSOR_SEED},
+    design=_DESIGN | {"regressor_seed": fields.REGRESSOR_SEED},
     inputs=_both_maps,
     cost=_cost,
     # The calibration draws are in single precision, and a far tail magnifies their rounding.

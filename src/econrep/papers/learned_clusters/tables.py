@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.calibration import METHODS
+from econrep.clusters.numerics.calibration import METHODS
 from econrep.locations import DATA
 from econrep.papers.learned_clusters.application import APPLICATION
 from econrep.papers.learned_clusters.experiment import ALPHA

@@ -7,9 +7,9 @@ exact values is accurate to about single precision.
 import numpy as np
 from scipy.linalg import blas, hadamard, lapack
 
-from econrep.clusters.covariance import Covariance, RowCells, decay, matrix_power
-from econrep.clusters.fitting import time_range_of
-from econrep.clusters.likelihood import Likelihood
+from econrep.clusters.numerics.covariance import Covariance, decay, matrix_power, time_matrix
+from econrep.clusters.numerics.fitting import time_range_of
+from econrep.clusters.numerics.layout import Layout
 
 
 class Chebyshev:
@@ -33,45 +33,57 @@ _PERSISTENCE = Chebyshev(0.0, 3.0, 24)
 _ROOT_PIECE = Chebyshev(0.0, 1.0, 9)
 
 
-def _blocks(layout: RowCells, copies: int, spatial_range: float) -> np.ndarray:
+def _blocks(layout: Layout, copies: int, spatial_range: float) -> np.ndarray:
     """The places' correlations, as a block for each sum or difference of a map's mirror images.
 
     These sums and differences are uncorrelated, so four images give blocks a quarter of the order.
     """
     size = layout.order // copies
-    to_images = decay(layout.distances[:size], spatial_range).reshape(size, copies, size)
+    to_images = decay(layout.places.distances[:size], spatial_range).reshape(size, copies, size)
     return (hadamard(copies, float) @ to_images).swapaxes(0, 1)
 
 
-class _MirroredLikelihood(Likelihood):
-    """A balanced panel's likelihood with no nugget, whitened block by block."""
+def _products(a: np.ndarray, b: np.ndarray, q: int) -> np.ndarray:
+    """The first q rows of ``a.T @ b``, and beneath them its diagonal from column q on."""
+    return np.vstack([a[:, :q].T @ b, np.einsum("ij,ij->j", a, b)])
 
-    def __init__(
-        self, layout: RowCells, basis: np.ndarray, residuals: np.ndarray, copies: int
-    ) -> None:
-        super().__init__(layout, basis, residuals)
-        mixed = hadamard(copies) / np.sqrt(copies) @ self._cells.reshape(copies, -1)
-        self._images = mixed.reshape(copies, layout.order // copies, -1)
 
-    def _whiten(self, shape: Covariance) -> tuple[np.ndarray, float]:
-        white = self._images.copy()
-        roots = np.linalg.cholesky(_blocks(self.layout, len(white), shape.spatial_range))
-        for root, image in zip(roots, white, strict=True):
-            # In place, and for many columns twice as fast as solving.
-            blas.dtrmm(1.0, lapack.dtrtri(root.T)[0], image.T, side=1, overwrite_b=1)
-        log_det = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum()
-        return white.reshape(self._cells.shape), self._periods * log_det
+def _criteria(
+    layout: Layout, images: np.ndarray, q: int, spatial_range: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`Likelihood`'s criterion and variance for many residuals, at each node of persistence.
+
+    `images` holds the mirrored blocks of q regressors, then the residuals, in two periods.
+    """
+    white = images.copy()
+    roots = np.linalg.cholesky(_blocks(layout, len(white), spatial_range))
+    for root, image in zip(roots, white, strict=True):
+        # In place, and for many columns twice as fast as solving.
+        blas.dtrmm(1.0, lapack.dtrtri(root.T)[0], image.T, side=1, overwrite_b=1)
+    spatial_log_det = 4 * np.log(roots.diagonal(axis1=1, axis2=2)).sum()
+    early, late = white.reshape(layout.order, 2, -1).swapaxes(0, 1)
+    own = _products(early, early, q) + _products(late, late, q)
+    cross = _products(early, late, q) + _products(late, early, q)
+    df, found = 2 * layout.order - q, []
+    for r in np.tanh(_PERSISTENCE.nodes):
+        gram = (own - r * cross) / (1 - r**2)
+        lower = np.linalg.cholesky(gram[:q, :q])
+        explained = lapack.dtrtrs(lower, gram[:q, q:], lower=1)[0]
+        variance = (gram[q, q:] - np.vecdot(explained.T, explained.T)) / df
+        log_det = spatial_log_det + layout.order * np.log1p(-(r**2))
+        log_det += 2 * np.log(lower.diagonal()).sum()
+        found.append((log_det / 2 + df / 2 * np.log(variance), variance))
+    return found
 
 
 def fit_together(
-    layout: RowCells, basis: np.ndarray, residuals: np.ndarray, copies: int = 1
+    layout: Layout, basis: np.ndarray, residuals: np.ndarray, copies: int = 1
 ) -> list[Covariance]:
     """What `fit_covariance` gives for each column of `residuals`, from one table of criteria."""
-    time_ranges = [time_range_of(layout, node) for node in _PERSISTENCE.nodes]
-    likelihood, rows = _MirroredLikelihood(layout, basis, residuals, copies), []
-    for node in _LOG_RANGE.nodes:
-        criterion = likelihood.factorised(Covariance(1.0, np.exp(node)))
-        rows.append([criterion(time_range) for time_range in time_ranges])
+    totals = layout.split(np.hstack([basis, residuals]))[0]
+    mixed = hadamard(copies) / np.sqrt(copies) @ totals.reshape(copies, -1)
+    images = mixed.reshape(copies, layout.order // copies, -1)
+    rows = [_criteria(layout, images, basis.shape[1], reach) for reach in np.exp(_LOG_RANGE.nodes)]
     criteria, variances = np.transpose(rows, (2, 3, 0, 1)).copy()
     log_ranges, persistences = _lowest_points(criteria)
     log_variances = _interpolate(np.log(variances), log_ranges[:, None], persistences[:, None])
@@ -111,7 +123,7 @@ def _lowest_points(tables: np.ndarray) -> list[np.ndarray]:
 class Roots:
     """Symmetric roots of the model's covariance on a balanced panel, in single precision."""
 
-    def __init__(self, layout: RowCells, copies: int) -> None:
+    def __init__(self, layout: Layout, copies: int) -> None:
         self._layout = layout
         self._mirror = (hadamard(copies) / np.sqrt(copies)).astype(np.float32)
         self._shape = (copies, layout.order // copies)
@@ -126,7 +138,7 @@ class Roots:
         piece, position = divmod(np.log(model.spatial_range), 1.0)
         weights = _ROOT_PIECE.weights(position).astype(np.float32)
         blocks = np.tensordot(weights, self._piece(int(piece), exponent), axes=1)
-        over_time = matrix_power(model.variance * self._layout.time_matrix(model), exponent)
+        over_time = matrix_power(model.variance * time_matrix(self._layout, model), exponent)
         return blocks, self._mirror, over_time.astype(np.float32)
 
     def whiten(self, model: Covariance, residuals: np.ndarray) -> np.ndarray:

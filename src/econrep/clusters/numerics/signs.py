@@ -1,4 +1,4 @@
-"""The sign-change test of Canay, Romano and Shaikh, equation 4.5 of the book."""
+"""The sign-change test of Canay, Romano and Shaikh, equation 3.5 of the book."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -53,7 +53,7 @@ def sign_test(
 
 def simulated_pvalues(estimates: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """The p-value for a null of zero in each column of (k, draws) cluster estimates."""
-    from econrep.clusters.counts import count_at_zero
+    from econrep.clusters.numerics.counts import count_at_zero
 
     k, m = signs.shape
     counts = [count_at_zero(block, k <= MAX_LISTED, m) for _, block in _blocks(estimates, signs)]
@@ -64,7 +64,7 @@ def simulated_power(
     estimates: np.ndarray, signs: np.ndarray, nulls: np.ndarray, level: float
 ) -> float:
     """The share of pairs of a draw and one of `nulls` in which the test rejects at `level`."""
-    from econrep.clusters.counts import count_rejections
+    from econrep.clusters.numerics.counts import count_rejections
 
     k, m = signs.shape
     most = int(level * m)

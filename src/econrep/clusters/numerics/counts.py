@@ -1,22 +1,12 @@
-"""The calibration's compiled loops.
+"""The sign test's compiled loops, apart from `signs` so that Numba is imported only when needed.
 
-For the sign test, a row of `draws` holds one draw's signed sums, identity first. If every sign
+A row of `draws` holds one draw's signed sums, identity first. If every sign
 vector is `listed`, it holds the clusters' estimates instead, and the sums are built from them.
 """
 
 import numpy as np
 
 from econrep.core.compiled import compiled
-
-
-@compiled()
-def count_outside(estimates: np.ndarray, margins: np.ndarray, nulls: np.ndarray) -> int:
-    """Count the pairs of a draw and a null that lies beyond the draw's margin."""
-    count = 0
-    for null in nulls:
-        for draw in range(len(estimates)):
-            count += abs(estimates[draw] - null) > margins[draw]
-    return count
 
 
 @compiled()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from econrep.clusters.regression import Regression, column_basis
+from econrep.clusters.numerics.regression import Regression, column_basis
 from econrep.core.errors import InputError
 
 

@@ -1,15 +1,16 @@
 """From a formula and a table to the arrays of a regression with one coefficient of interest."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.effect_terms import split_effects
-from econrep.clusters.effects import MAX_OTHER_LEVELS, FixedEffects
-from econrep.clusters.regression import NEGLIGIBLE, Regression
+from econrep.clusters.inputs.effect_terms import split_effects
+from econrep.clusters.numerics.calibration import Inference
+from econrep.clusters.numerics.effects import MAX_OTHER_LEVELS, FixedEffects
+from econrep.clusters.numerics.regression import NEGLIGIBLE, Regression, Variables, vanishes
 from econrep.core.checks import as_floats, as_frame, check_size, require_columns, sorted_codes
 from econrep.core.design import INTERCEPT, Design, build_design
 from econrep.core.errors import InputError, counted, first_few, warn
@@ -19,20 +20,19 @@ Instruments = Hashable | Sequence[Hashable] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """The complete rows, each multiplied by `roots`, the root of its weight.
+class Problem(Variables):
+    """The variables of the complete rows, with their labels. `rows` are positions in `frame`.
 
-    `y` and `d` are (n, 1), and `rows` are their positions in `frame`.
+    `raw` holds the outcome and the target as they came, (n, 2). `ids` names the columns of the
+    fixed effects and any others that place a row.
     """
 
-    y: np.ndarray
-    d: np.ndarray
-    regression: Regression
-    roots: np.ndarray
+    raw: np.ndarray
     frame: pd.DataFrame
     rows: np.ndarray
     target: str
     instruments: list[Hashable]
+    ids: list[Hashable]
     facts: dict[str, str]
 
     @property
@@ -49,15 +49,16 @@ class Problem:
     def column(self, name: Hashable) -> pd.Series:
         return self.frame[name].iloc[self.rows]
 
-    def subset(self, rows: np.ndarray) -> "Problem":
-        return replace(
-            self,
-            y=self.y[rows],
-            d=self.d[rows],
-            regression=self.regression.subset(rows),
-            roots=self.roots[rows],
-            rows=self.rows[rows],
-        )
+    @property
+    def labelling_columns(self) -> list[Hashable]:
+        """The columns that may hold the places' names, the likeliest first."""
+        single = self.frame.loc[:, ~self.frame.columns.duplicated(keep=False)]
+        kinds = {name: pd.api.types.infer_dtype(column) for name, column in single.items()}
+        text = [name for name, kind in kinds.items() if kind in ("string", "categorical")]
+        return [name for name in self.ids if kinds[name] != "floating"] + text
+
+    def subset(self, rows: np.ndarray) -> Self:
+        return replace(Variables.subset(self, rows), raw=self.raw[rows], rows=self.rows[rows])
 
     def order_by(self, *keys: np.ndarray) -> np.ndarray:
         """Sort by `keys` and then by value, so that not even rounding depends on the row order."""
@@ -73,12 +74,16 @@ def read_problem(
     target: str,
     instrument: Instruments,
     weights: Hashable | None,
-    also_needed: Sequence[Hashable | None],
+    ids: Sequence[Hashable | None],
+    coords: Sequence[Hashable] = (),
 ) -> Problem:
+    """Read a regression from the rows that are complete in it, in `ids` and in `coords`."""
     frame = _without_zero_weights(as_frame(data), weights)
     instruments = _instrument_names(instrument, frame)
     formula, crossed = split_effects(formula, target, frame.columns)
-    needed = [*instruments, weights, *also_needed, *(name for names in crossed for name in names)]
+    id_names = [name for name in ids if name is not None]
+    id_names += [name for names in crossed for name in names]
+    needed = [*instruments, weights, *coords, *id_names]
     design = build_design(formula, frame, also_needed=[n for n in needed if n is not None])
     position = _find_target(target, design.terms)
     used = frame.iloc[design.rows]
@@ -87,6 +92,7 @@ def read_problem(
     effects = _read_effects(used, crossed, roots)
 
     y, d, z = _read_variables(design, position, used, instruments)
+    raw = np.hstack([y, d])
     controls = np.delete(design.x, position, axis=1)
     if effects or (design.has_intercept and design.terms[position] != INTERCEPT):
         # Centring changes no statistic, and keeps a large offset from swamping the variation.
@@ -101,8 +107,34 @@ def read_problem(
 
     facts = {"Fixed effects": ", ".join(map(":".join, crossed))} if crossed else {}
     facts |= {} if weights is None else {"Weights": str(weights)}
-    term = design.terms[position]
-    return Problem(y, d, regression, roots, frame, design.rows, term, instruments, facts)
+    return Problem(
+        y=y,
+        d=d,
+        regression=regression,
+        roots=roots,
+        instrumented=bool(instruments),
+        raw=raw,
+        frame=frame,
+        rows=design.rows,
+        target=design.terms[position],
+        instruments=instruments,
+        ids=id_names,
+        facts=facts,
+    )
+
+
+def check_errors(problem: Problem, tests: Mapping[str, Inference]) -> None:
+    """Refuse a standard error that is zero but for rounding."""
+    regression = problem.regression
+    spread = regression.residuals(problem.y, problem.d).std()
+    independent = spread / abs(regression.direction @ problem.d[:, 0])
+    for method, test in tests.items():
+        if test.std_error < 1e-9 * independent:
+            raise InputError(
+                f"The {method} standard error is zero: the clusters agree exactly, as they must "
+                f"if one cluster, or one contrast of two, identifies the effect of "
+                f"{problem.target!r}. It has to vary in more clusters."
+            )
 
 
 def _without_zero_weights(frame: pd.DataFrame, weights: Hashable | None) -> pd.DataFrame:
@@ -167,7 +199,7 @@ def _read_variables(
         if np.array_equal(column, design.y):
             raise InputError(f"The instrument {name!r} is the outcome. Name another column.")
     if instruments:
-        _mention_endogenous_controls(design, position)
+        _warn_of_endogenous_controls(design, position)
     return design.y[:, None], design.x[:, [position]], z
 
 
@@ -179,11 +211,11 @@ def _check_identified(ols: Regression, y: np.ndarray, design: Design, position: 
             f"Too few rows: {counted(ols.rank, 'coefficient')} need at least {ols.rank + 2} "
             f"complete rows, and there are {ols.nobs}."
         )
-    if _vanishes(ols.net(d), d):
+    if vanishes(ols.net(d), d):
         if not d.any():
             raise InputError(f"The target {term!r} is constant, so it has no effect to estimate.")
         partners = "the fixed effects"
-        if not _vanishes(ols.absorb(d), d):
+        if not vanishes(ols.absorb(d), d):
             scaled = ols.controls / np.maximum(row_lengths(ols.controls.T), np.finfo(float).tiny)
             shares = np.abs(np.linalg.lstsq(ols.absorb(scaled), ols.absorb(d), rcond=1e-9)[0])
             others = np.delete(design.terms, position)
@@ -202,16 +234,16 @@ def _one_instrument(ols: Regression, z: np.ndarray, names: list[Hashable], term:
     """Several instruments become their fitted value in the pooled first stage, as in 2SLS."""
     net, d = ols.net(z), ols.instrument
     for name, column, left in zip(names, z.T, net.T, strict=True):
-        if _vanishes(left, column):
+        if vanishes(left, column):
             raise InputError(
                 f"The instrument {name!r} does not vary once the controls are held fixed. "
                 "If it is in the formula, take it out."
             )
     lengths = np.linalg.norm(net, axis=0)
     slopes = np.linalg.lstsq(net / lengths, d, rcond=NEGLIGIBLE)[0] / lengths
-    if _vanishes(net @ slopes, d):
+    if vanishes(net @ slopes, d):
         raise InputError(f"The instrument {first_few(names)} is uncorrelated with {term!r}.")
-    if _vanishes(ols.net(d) - net @ slopes, d):
+    if vanishes(ols.net(d) - net @ slopes, d):
         raise InputError(
             f"The instrument {first_few(names)} and the controls fit {term!r} exactly, "
             "so this is OLS. Leave the instrument out."
@@ -219,11 +251,7 @@ def _one_instrument(ols: Regression, z: np.ndarray, names: list[Hashable], term:
     return z[:, 0] if len(names) == 1 else z @ slopes
 
 
-def _vanishes(left: np.ndarray, whole: np.ndarray) -> bool:
-    return bool(np.linalg.norm(left) <= NEGLIGIBLE * np.linalg.norm(whole))
-
-
-def _mention_endogenous_controls(design: Design, position: int) -> None:
+def _warn_of_endogenous_controls(design: Design, position: int) -> None:
     uses = dict(enumerate(design.right.sources))
     own = uses.pop(position)
     if alike := [design.terms[column] for column, names in uses.items() if own and own <= names]:

@@ -1,19 +1,17 @@
 """A regression with one coefficient of interest, on all rows or on some."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from econrep.clusters.effects import FixedEffects
-from econrep.core.errors import InputError, counted
+from econrep.clusters.numerics.effects import FixedEffects
 from econrep.core.linalg import residualise, row_lengths
 
 NEGLIGIBLE = 1e-10
-_WORST_CONDITION = 1e4
-_FEW_CLUSTERS = 50
+# Why a cluster cannot be estimated. The braces take its name.
+TOO_FEW_ROWS = "{} has too few rows for its own regression"
 
 
 def column_basis(x: np.ndarray) -> np.ndarray:
@@ -24,6 +22,11 @@ def column_basis(x: np.ndarray) -> np.ndarray:
         return x / np.linalg.norm(x)
     left, singular, _ = np.linalg.svd(x, full_matrices=False)
     return left[:, singular > 0.1 * NEGLIGIBLE * singular.max(initial=0.0)]
+
+
+def vanishes(left: np.ndarray, whole: np.ndarray) -> bool:
+    """Whether what is left of a variable is only rounding."""
+    return bool(np.linalg.norm(left) <= NEGLIGIBLE * np.linalg.norm(whole))
 
 
 def cluster_members(labels: np.ndarray) -> list[np.ndarray]:
@@ -77,39 +80,20 @@ class Regression:
         return residualise(self.basis, self.absorb(values))
 
     @cached_property
+    def _net_instrument(self) -> np.ndarray:
+        return self.net(self.instrument)
+
+    @cached_property
     def direction(self) -> np.ndarray:
         """The instrument net of the controls, with unit length."""
-        net = self.net(self.instrument)
-        return net / np.linalg.norm(net)
+        return self._net_instrument / np.linalg.norm(self._net_instrument)
 
     def directions_without(self, member: np.ndarray) -> np.ndarray:
         """For each row of the (k, n) mask, the `direction` of the regression on the other rows."""
-        if (directions := self._by_normal_equations(member, without=True)) is not None:
-            return directions
         directions = np.zeros(member.shape)
         for direction, others in zip(directions, ~member, strict=True):
             direction[others] = self.subset(others).direction
         return directions
-
-    def _by_normal_equations(self, member: np.ndarray, without: bool = False) -> np.ndarray | None:
-        """The `direction` in, or `without`, each cluster. None where that would lose digits."""
-        if self.effects is not None:
-            return None
-        columns = self._columns
-        parts = (columns.compress(rows, axis=1) for rows in member)
-        grams = np.array([part @ part.T for part in parts])
-        try:
-            inverses = np.linalg.inv(np.eye(len(columns)) - grams if without else grams)
-        except np.linalg.LinAlgError:
-            return None
-        if not np.abs(inverses).max() < _WORST_CONDITION:
-            return None
-        first = inverses[:, 0]
-        return (first / np.sqrt(first[:, :1])) @ columns * (member != without)
-
-    @cached_property
-    def _columns(self) -> np.ndarray:
-        return np.vstack([self.direction, self.basis.T])
 
     def estimate(self, y: np.ndarray, d: np.ndarray) -> np.ndarray:
         return (self.direction @ y) / (self.direction @ d)
@@ -129,37 +113,46 @@ class Regression:
         return csr_array((self.direction, (labels, np.arange(self.nobs))))
 
     def clustered_error(self, scores: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        """Stata's error (equation 4.6), from (k, data sets) scores and ``direction @ d``."""
+        """Stata's error (equation 3.6), from (k, data sets) scores and ``direction @ d``."""
         k, n, q = len(scores), self.nobs, self.rank
         squares = np.einsum("gb,gb->b", scores, scores)
         return np.sqrt((n - 1) / (n - q) * k / (k - 1) * squares) / np.abs(strength)
 
-    def within_weights(
-        self, labels: np.ndarray, d: np.ndarray, names: Sequence[str] | None = None
-    ) -> np.ndarray:
-        """The instrument net of the controls inside each cluster, with unit length in each.
+    def flaw(self, d: np.ndarray) -> str | None:
+        """Why a cluster with this regression cannot estimate the coefficient on (n,) `d`, if so."""
+        if self.nobs <= self.rank:
+            return TOO_FEW_ROWS
+        if vanishes(self._net_instrument, self.instrument):
+            role = "target" if np.array_equal(d, self.instrument) else "instrument"
+            return f"the {role} does not vary within {{}}, given the controls"
+        if vanishes(self.direction @ d, d):
+            return "the instrument does not move the target within {}"
+        return None
 
-        Raises `InputError` if a cluster cannot identify the coefficient on `d`, of shape (n,).
-        """
-        sizes = np.bincount(labels)
-        if len(sizes) <= _FEW_CLUSTERS and sizes.min() > self.rank:
-            found = self._by_normal_equations(labels == np.arange(len(sizes))[:, None])
-            if found is not None and np.square(found @ d).min() > NEGLIGIBLE**2 * (d @ d):
-                return found.sum(axis=0)
-        weights = np.empty(self.nobs)
-        for g, rows in enumerate(cluster_members(labels)):
-            name = "a cluster" if names is None else f"cluster {names[g]}"
+    def within(self, labels: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+        """Each cluster's own `direction`, in one (n,) array; and the `flaw` of any without one."""
+        directions, flaws = np.zeros(self.nobs), {}
+        for label, rows in enumerate(cluster_members(labels)):
             cluster = self.subset(rows)
-            if len(rows) <= cluster.rank:
-                raise InputError(
-                    f"{name} has {counted(len(rows), 'row')}, too few for its own regression"
-                )
-            net = cluster.net(cluster.instrument)
-            length = np.linalg.norm(net)
-            if length <= NEGLIGIBLE * np.linalg.norm(cluster.instrument):
-                role = "target" if np.array_equal(d, self.instrument) else "instrument"
-                raise InputError(f"the {role} does not vary within {name}, given the controls")
-            weights[rows] = net / length
-            if abs(weights[rows] @ d[rows]) <= NEGLIGIBLE * np.linalg.norm(d[rows]):
-                raise InputError(f"the instrument does not move the target within {name}")
-        return weights
+            if flaw := cluster.flaw(d[rows]):
+                flaws[label] = flaw
+            else:
+                directions[rows] = cluster.direction
+        return directions, flaws
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The (n, 1) outcome `y` and target `d`, times `roots`, the roots of the rows' weights."""
+
+    y: np.ndarray
+    d: np.ndarray
+    regression: Regression
+    roots: np.ndarray
+    instrumented: bool
+
+    def subset(self, rows: np.ndarray) -> Self:
+        regression = self.regression.subset(rows)
+        return replace(
+            self, y=self.y[rows], d=self.d[rows], regression=regression, roots=self.roots[rows]
+        )

@@ -1,15 +1,14 @@
-"""The distinct places in the data and the distances between them, in an order of their own."""
+"""Reading coordinates or distances into distinct places, in an order of their own."""
 
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econrep.clusters.problem import Problem
+from econrep.clusters.inputs.problem import Problem
+from econrep.clusters.numerics.layout import Places, same_groups
 from econrep.core.checks import as_floats, check_size, sorted_codes
 from econrep.core.errors import InputError, first_few, warn
 from econrep.core.linalg import check_scale
@@ -21,44 +20,8 @@ from econrep.core.weights import (
 )
 
 MAX_PLACES = 20_000
-_EARTH_RADIUS_KM = 6371.0088
 _LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _FROM_GEOMETRY = "Put data.centroid.x and data.centroid.y in columns and name those."
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Distinct places: (N, dimensions) `points`, on the unit sphere if `on_globe`.
-
-    With a user's own matrix there are no points, and `given` holds the distances.
-    """
-
-    points: np.ndarray
-    on_globe: bool = False
-    given: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    @cached_property
-    def distances(self) -> np.ndarray:
-        from scipy.spatial.distance import cdist
-
-        if self.given is not None:
-            return self.given
-        matrix = cdist(self.points, self.points)
-        for row in matrix if self.on_globe else ():
-            row[:] = self.along_surface(row)
-        return matrix
-
-    def along_surface(self, chords: np.ndarray) -> np.ndarray:
-        """The distances that go with straight lines between `points`."""
-        if not self.on_globe:
-            return chords
-        return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1.0))
-
-    def subset(self, which: np.ndarray) -> "Places":
-        return Places(self.points[which], self.on_globe)
 
 
 def coordinate_names(coords: Any) -> list[Hashable]:
@@ -89,7 +52,7 @@ def longitude_first(names: list[Hashable]) -> list[Hashable]:
     return names[::-1] if _named_as_degrees(names[::-1]) else names
 
 
-def mention_degrees(points: np.ndarray, names: list[Hashable], remedy: str) -> None:
+def warn_of_degrees(points: np.ndarray, names: list[Hashable], remedy: str) -> None:
     """Warn if degrees, taken as planar, tear the map apart or stretch it by more than a tenth."""
     if len(names) != 2:
         return
@@ -121,7 +84,7 @@ def places_from_coordinates(
     if on_globe:
         points = _on_unit_sphere(points, names)
     else:
-        mention_degrees(points, names, "pass metric='great_circle'")
+        warn_of_degrees(points, names, "pass metric='great_circle'")
     distinct, place = np.unique(points + 0.0, axis=0, return_inverse=True)
     _check_several(len(distinct))
     return Places(distinct, on_globe), place
@@ -224,6 +187,16 @@ def _checked_matrix(given: Any) -> np.ndarray:
     if np.abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
         raise InputError("distances must be symmetric. Average it with its transpose.")
     return matrix
+
+
+def name_places(problem: Problem, place: np.ndarray, which: np.ndarray) -> str:
+    """List places for a message, by a column that labels each place once, or else by their rows."""
+    rows = np.flatnonzero(np.isin(place, which))
+    for name in problem.labelling_columns:
+        codes = pd.factorize(problem.column(name))[0]
+        if codes.min() >= 0 and same_groups(codes, place):
+            return first_few(sorted(problem.column(name).iloc[rows].unique(), key=str))
+    return f"those of rows {first_few(problem.frame.index[problem.rows[rows]])}"
 
 
 def _check_several(places: int) -> None:

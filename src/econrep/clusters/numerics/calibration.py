@@ -1,16 +1,22 @@
 """Lowering each test's level until its simulated size is nominal, and choosing k by power."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from econrep.clusters.maps import Statistics
-from econrep.clusters.signs import sign_test, sign_vectors, simulated_power, simulated_pvalues
+from econrep.clusters.numerics.maps import Statistics
+from econrep.clusters.numerics.signs import (
+    sign_test,
+    sign_vectors,
+    simulated_power,
+    simulated_pvalues,
+)
 from econrep.core.errors import InputError
 
 METHODS = ("CCE", "IM", "CRS")
+_MATLAB_QUANTILE: Final = "hazen"
 
 
 class Calibration(NamedTuple):
@@ -29,6 +35,35 @@ class Inference(NamedTuple):
     pvalue: float
     lower: float
     upper: float
+
+
+class Choice(NamedTuple):
+    """One test at the k that it chose, and its calibration at every k."""
+
+    test: Inference
+    k: int
+    alpha_hat: float
+    calibrated_pvalue: float
+    calibrations: list[Calibration]
+
+
+def choose(
+    observed: Sequence[Statistics],
+    simulated: Sequence[Statistics],
+    alternatives: np.ndarray,
+    null: float,
+    alpha: float,
+    seed: int,
+) -> dict[str, Choice]:
+    """Calibrate every test on every partition, and apply each at its most powerful k."""
+    choices = {}
+    for method, calibrations in calibrate(simulated, alternatives, alpha, seed).items():
+        best = most_powerful(calibrations)
+        level = calibrations[best].alpha_hat
+        test = infer(observed[best], method, null, level, seed)
+        pvalue = calibrated_pvalue(simulated[best], method, test.pvalue, seed)
+        choices[method] = Choice(test, observed[best].k, level, pvalue, calibrations)
+    return choices
 
 
 def published_alternatives(nobs: int) -> np.ndarray:
@@ -62,17 +97,15 @@ def calibrate(
 def calibrate_t(
     estimate: np.ndarray, std_error: np.ndarray, df: int, alternatives: np.ndarray, alpha: float
 ) -> Calibration:
-    """Calibrate a t-test. Its critical value is never below the usual one (equation 4.8)."""
-    from econrep.clusters.counts import count_outside
-
+    """Calibrate a t-test. Its critical value is never below the usual one (equation 3.8)."""
     ratios = np.abs(estimate) / std_error
     usual = -stdtrit(df, alpha / 2)
-    critical = max(usual, _quantile(ratios, 1 - alpha))
-    rejections = count_outside(estimate, critical * std_error, alternatives)
+    critical = max(usual, float(np.quantile(ratios, 1 - alpha, method=_MATLAB_QUANTILE)))
+    rejected = np.abs(estimate - alternatives[:, None]) > critical * std_error
     return Calibration(
         usual_size=np.count_nonzero(ratios > usual) / len(ratios),
         alpha_hat=alpha if critical == usual else float(2 * stdtr(df, -critical)),
-        power=rejections / max(len(ratios) * len(alternatives), 1),
+        power=np.count_nonzero(rejected) / max(rejected.size, 1),
     )
 
 
@@ -101,17 +134,15 @@ def infer_each(
 def calibrated_pvalue(simulated: Statistics, method: str, pvalue: float, seed: int = 0) -> float:
     """The larger of the usual p-value and the share of simulated ones that are as small.
 
-    The share inverts `_quantile`, so the result is below alpha when `pvalue` is below alpha_hat.
+    The share inverts the quantile, so the result is below alpha when `pvalue` is below alpha_hat.
     """
     if method == "CRS":
         values = simulated_pvalues(simulated.cluster_estimates, sign_vectors(simulated.k, seed))
         position = pvalue
     else:
         estimate, std_error = simulated.t_ratio(method)
-        values, position = (
-            -np.abs(estimate) / std_error,
-            stdtrit(simulated.k - 1, max(pvalue, 1e-100) / 2),
-        )
+        values = -np.abs(estimate) / std_error
+        position = stdtrit(simulated.k - 1, max(pvalue, 1e-100) / 2)
     shares = (np.arange(len(values)) + 0.5) / len(values)
     return max(pvalue, float(np.interp(position, np.sort(values), shares)))
 
@@ -133,13 +164,6 @@ def _calibrate_signs(
         return Calibration(0.0, alpha, 0.0)
     pvalues = simulated_pvalues(estimates, signs)
     # The p-values are discrete: stepping just below their quantile leaves out the atom it falls on.
-    level = min(_quantile(pvalues, alpha) - 2.0**-52, alpha)
+    level = min(float(np.quantile(pvalues, alpha, method=_MATLAB_QUANTILE)) - 2.0**-52, alpha)
     power = simulated_power(estimates, signs, alternatives, level)
     return Calibration(float(np.mean(pvalues <= alpha)), level, power)
-
-
-def _quantile(values: np.ndarray, share: float) -> float:
-    """Matlab's quantile, which is NumPy's "hazen" without its overhead."""
-    below, part = divmod(min(max(share * len(values) - 0.5, 0), len(values) - 1), 1)
-    rest = np.partition(values, int(below))[int(below) :]
-    return float(rest[0] + part * (rest[1:].min() - rest[0]) if part else rest[0])

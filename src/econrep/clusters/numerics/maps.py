@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econrep.clusters.regression import Regression
+from econrep.clusters.numerics.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +57,10 @@ class ClusterMaps:
     ) -> "ClusterMaps":
         """Build the maps for partitions that number each row's cluster from 0.
 
-        `within` has each partition's `Regression.within_weights`, if they are already known.
+        `within` has each partition's directions from `Regression.within`, if they are known.
         """
         ks = [int(labels.max()) + 1 for labels in partitions]
-        within = within or [regression.within_weights(p, regression.instrument) for p in partitions]
+        within = within or [regression.within(p, regression.instrument)[0] for p in partitions]
         matrix = np.zeros((1 + 2 * sum(ks), regression.nobs))
         matrix[0], start = regression.direction, 1
         for k, labels, weights in zip(ks, partitions, within, strict=True):

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from econrep.clusters.covariance import Covariance, decay
-from econrep.clusters.places import Places
+from econrep.clusters.numerics.covariance import Covariance, decay
+from econrep.clusters.numerics.layout import Places
 from econrep.core.compiled import compiled
 
 NEIGHBOURS = 30

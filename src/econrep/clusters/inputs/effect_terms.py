@@ -7,6 +7,7 @@ from typing import Any
 from econrep.core.errors import InputError
 
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
+_TREND = re.compile(r"(\w+)\s*\[+\s*(\w+).*\]")
 _CATEGORY = re.compile(r"C\(\s*(\w+|`[^`]*`)\s*\)")
 
 
@@ -30,6 +31,13 @@ def split_effects(
         for part in after_bar
         for term in _split(part, "+")
     ]
+    for name in (name for effect in effects for name in effect if name not in columns):
+        if trend := _TREND.fullmatch(name):
+            unit, slope = trend.groups()
+            raise InputError(
+                f"{name!r} asks for a slope on {slope!r} in each {unit!r}, which cannot follow the "
+                f"bar. Write it before the bar, as in 'y ~ d + C({unit}):{slope} | {unit}'."
+            )
     if any(not name or (name not in columns and "(" in name) for e in effects for name in e):
         raise InputError(
             f"In the formula {formula!r}, the bar must be followed by names of columns, as in "
