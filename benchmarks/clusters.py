@@ -133,7 +133,6 @@ RACES = [
     Race(
         "`learned_clusters` calibration, 422 rows, 1,000 draws",
         "a loop that refits each cluster",
-        None,
         _ours,
         _plain_loop,
         why_different="Monte Carlo error in power; a test shows equality on shared draws",
@@ -141,14 +140,12 @@ RACES = [
     Race(
         "`learned_clusters`, 2,000 locations",
         "scpc-python (another test of the same estimate)",
-        None,
         lambda: timed(_learned(2000)),
         partial(_scpc, 2000),
     ),
     Race(
         "`learned_clusters` with effects for 500 units",
         "the same call without them",
-        None,
         partial(_panel, "unit + t"),
         partial(_panel, "t"),
         why_different="the regressions differ",

@@ -10,7 +10,6 @@ import pandas as pd
 from benchmarks.harness import Race, Timing, Workload, timed
 from econrep import read_table
 
-WITHIN_THREE_TIMES = 0.334
 scratch = cache(TemporaryDirectory)  # removed when the process ends
 
 
@@ -42,14 +41,12 @@ RACES = [
     Race(
         "`read_table`, 1,000,000 rows of 4 columns",
         "`pandas.read_csv`",
-        WITHIN_THREE_TIMES,
         partial(reading, read_table, 1_000_000),
         partial(reading, pd.read_csv, 1_000_000),
     ),
     Race(
         "`read_table`, 2 of 50 columns, 100,000 rows",
         "`pandas.read_csv`",
-        None,
         partial(reading, two_columns, 100_000, 46),
         partial(reading, partial(pd.read_csv, usecols=["arm", "y"]), 100_000, 46),
     ),

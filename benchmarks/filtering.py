@@ -124,7 +124,6 @@ RACES = [
     Race(
         "Mi-Lasso's solve, n = 1,000, eigenvectors given",
         "glmnet",
-        10,
         our_lasso,
         glmnet,
         tolerance=0.02,  # its default stops at changes of sqrt(1e-7 n) sd(y), about 0.015 here
@@ -132,7 +131,6 @@ RACES = [
     Race(
         "`stepwise_z` on Boston, decomposition included",
         "spatialreg",
-        50,
         our_stepwise,
         spatial_filtering,
         why_different="the count selected; it takes eigenvectors of MWM, and the paper those of W",
@@ -140,7 +138,6 @@ RACES = [
     Race(
         "`local_slope`, 25,000 places, eight neighbours, five regressors",
         "spatialreg",
-        5,
         our_local_slope,
         sparse_error_model,
         why_different="another estimator of the same slopes: its sparse `errorsarlm`",

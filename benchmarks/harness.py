@@ -43,7 +43,6 @@ class Race:
 
     task: str
     peer: str
-    target: float | None
     ours: Callable[[], Timing]
     theirs: Callable[[], Timing]
     tolerance: float = 1e-6

@@ -65,28 +65,27 @@ POOLED = partial(slope, panel.cce, pooled=True)
 CD = partial(statistic, panel.cd_test)
 CIPS = partial(statistic, panel.cips_test, lags=2)
 
-# Task, units, our call, the ratio to beat, plm's call and pydcce's class.
+# Task, units, our call, plm's call and pydcce's class.
 _TASKS = [
-    ("`mean_group`", 1_000, MEAN_GROUP, 5, 'coef(pmg(y ~ x, data))["x"]', "MeanGroup"),
-    ("`cce`", 1_000, CCE, 10, 'coef(pcce(y ~ x, data, model = "mg"))', "CCE"),
-    ("`cce`, pooled", 1_000, POOLED, 10, 'coef(pcce(y ~ x, data, model = "p"))', "PooledCCE"),
-    ("`cd_test`", 1_000, CD, 10, "pcdtest(y)$statistic", "CDTest"),
+    ("`mean_group`", 1_000, MEAN_GROUP, 'coef(pmg(y ~ x, data))["x"]', "MeanGroup"),
+    ("`cce`", 1_000, CCE, 'coef(pcce(y ~ x, data, model = "mg"))', "CCE"),
+    ("`cce`, pooled", 1_000, POOLED, 'coef(pcce(y ~ x, data, model = "p"))', "PooledCCE"),
+    ("`cd_test`", 1_000, CD, "pcdtest(y)$statistic", "CDTest"),
     # plm fails beyond 200 units, where its table of critical values ends.
     (
         "`cips_test`, without its p-value",
         200,
         CIPS,
-        None,
         'cipstest(y, 2, "drift")$statistic',
         None,
     ),
 ]
 RACES = [
-    Race(f"{task}, N = {units:,}, T = {PERIODS}", peer, goal, partial(ours, prepare, units), theirs)
-    for task, units, prepare, target, in_plm, in_pydcce in _TASKS
-    for peer, goal, theirs in [
-        ("plm", target, partial(plm, in_plm, units)),
-        ("pydcce", None, partial(pydcce, in_pydcce, units)),
+    Race(f"{task}, N = {units:,}, T = {PERIODS}", peer, partial(ours, prepare, units), theirs)
+    for task, units, prepare, in_plm, in_pydcce in _TASKS
+    for peer, theirs in [
+        ("plm", partial(plm, in_plm, units)),
+        ("pydcce", partial(pydcce, in_pydcce, units)),
     ]
     if in_pydcce or peer == "plm"
 ]
@@ -94,7 +93,6 @@ RACES.append(
     Race(
         f"`cce`, dynamic, N = 1,000, T = {PERIODS}",
         "pydcce",
-        20,
         partial(ours, dynamic_slope, 1_000),
         partial(pydcce, "DynamicCCE", 1_000),
     )

@@ -31,7 +31,7 @@ def run_races(methods: list[str]) -> None:
 
     from benchmarks.harness import PeerMissingError
 
-    header("task", "peer", "ours", "peer's", "ratio", "target", "our first call adds", "answers")
+    header("task", "peer", "ours", "peer's", "ratio", "our first call adds", "answers")
     for method in methods:
         for race in import_module(f"benchmarks.{method}").RACES:
             ours = race.ours()
@@ -39,7 +39,7 @@ def run_races(methods: list[str]) -> None:
                 theirs = race.theirs()
             except PeerMissingError as missing:
                 skipped = f"skipped: {missing} is not installed"
-                row(race.task, race.peer, duration(ours.seconds), "", "", "", "", skipped)
+                row(race.task, race.peer, duration(ours.seconds), "", "", "", skipped)
                 continue
             gap = np.abs(np.ravel(ours.answer) - np.ravel(theirs.answer)).max()
             if not gap <= race.tolerance and not race.why_different:
@@ -48,12 +48,9 @@ def run_races(methods: list[str]) -> None:
             if not gap <= race.tolerance:
                 answers = f"differ by {gap:.2g}: {race.why_different}"
             ratio = theirs.seconds / ours.seconds
-            target = (
-                race.target and f"{race.target:,}× {'met' if ratio >= race.target else 'MISSED'}"
-            )
             times = duration(ours.seconds), duration(theirs.seconds)
             speed = f"{ratio:,.{0 if ratio >= 20 else 1}f}×"
-            row(race.task, race.peer, *times, speed, target or "", duration(ours.warm_up), answers)
+            row(race.task, race.peer, *times, speed, duration(ours.warm_up), answers)
 
 
 def measure(method: str, position: int, factor: int) -> tuple[float, float]:

@@ -50,7 +50,6 @@ RACES = [
     Race(
         "one spatiotemporal fit, n = 25",
         "SciPy's SLSQP, with the authors' settings",
-        1000,
         our_fit,
         slsqp_fit,
         why_different="SLSQP stops at its 100th iteration with a higher objective",

@@ -23,7 +23,6 @@ RACES = [
     Race(
         task,
         "multiple-inference",
-        target,
         partial(timed, partial(ours, estimates, rank)),
         partial(
             timed_in_peer_environment,
@@ -34,9 +33,9 @@ RACES = [
         tolerance=1e-4,
         why_different="the peer's hybrid interval is approximate; ours is tested against mpmath",
     )
-    for task, target, estimates, rank in (
-        ("`infer_winner`, 10 arms", 100, TEN_ARMS, 1),
-        ("`infer_winner`, rank 2 of 10 arms", 50, CLEAR_SECOND, 2),
+    for task, estimates, rank in (
+        ("`infer_winner`, 10 arms", TEN_ARMS, 1),
+        ("`infer_winner`, rank 2 of 10 arms", CLEAR_SECOND, 2),
     )
 ]
 

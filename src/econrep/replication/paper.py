@@ -4,13 +4,14 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from econrep.core.escaping import csv_text, latex_table
 from econrep.replication.scorecard import Score, scorecard
 from econrep.replication.store import Store, write_atomically
+from econrep.replication.stress import StressTest
 from econrep.replication.study import Study
 from econrep.replication.style import STYLE
 
@@ -57,7 +58,7 @@ class Paper:
     studies: Sequence[Study]
     scores: Callable[[Store], Iterable[Score]]
     exhibits: Sequence[Exhibit]
-    stress: Any
+    stress: StressTest
 
     def scorecard(self, store: Store | None = None) -> pd.DataFrame:
         return scorecard(self.id, self.scores(store or Store()))
