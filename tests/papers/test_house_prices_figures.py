@@ -85,7 +85,12 @@ def test_the_chapter_draws_the_study_of_adjustment_and_table_12():
     assert_allclose(lines["Table 12, CCEMG"].get_ydata(), published)
 
 
-def test_the_chapter_maps_table_17():
-    drawn = chapter_figure("map").collections[0].get_array()
+def test_the_appendix_maps_table_17():
+    cells = {cell.id: cell for cell in read_cells(ROOT / "book/appendix/house_prices.ipynb")}
+    scope = {}
+    with plt.rc_context():
+        for cell in ("setup", "map"):
+            exec(cells[cell].source, scope)
+    drawn = scope["ax"].collections[0].get_array()
     loadings = OURS["Table 17"].unstack()["loading"].drop("District of Columbia")
     assert_allclose(np.unique(drawn), np.sort(loadings))

@@ -47,7 +47,7 @@ def cd_test(
     Given a fit, it tests the residuals against a simulated null, which is ours. Each draw gives
     every unit's errors a random sign and refits, with the mean of the outcome recomputed. That
     allows for the fit, for autocorrelation and for unequal variances. After `cce` the test over
-    all pairs has little power, so give `weights` if you can.
+    all pairs has very little power, so give `weights` if you can.
 
     Parameters
     ----------
@@ -131,7 +131,7 @@ def _test_fit(fit: PanelResult, weights: Any, draws: int, seed: int) -> Dependen
             "For speed, the test puts zeros in the missing cells, so the null's mean is rough."
         )
     if links is None and model.averages:
-        notes.append("After CCE this test has little power. One between neighbours has more.")
+        notes.append("After CCE this test has very little power. Use weights= if you can.")
     pvalue = both_tails(null_draws, test.statistic)
     return replace(test, pvalue=pvalue, null_draws=null_draws, notes=tuple(notes))
 
