@@ -24,7 +24,7 @@ ODD_CELLS = (
 def outcome(path, options):
     with listening(silent=True) as heard:
         try:
-            return read_table(path, **options), heard
+            return read_table(path, **options), list(map(str, heard))
         except ValueError as error:
             return None, str(error)
 
