@@ -53,7 +53,7 @@ def spacetime_lasso(
         + \frac12 \sum_t \varepsilon_t' \Omega^{-1} \varepsilon_t
         + \lambda_W \|W\|_1 + \lambda_\phi \|\phi\|_1 + \lambda_\beta \|\beta\|_1.
 
-    The paper has Ω = σ²I: equations (5.1), (5.4) and (5.5) of the chapter. Equation (5.7) adds
+    The paper has Ω = σ²I: equations (5.1), (5.4) and (5.5) of the chapter. Equation (5.6) adds
     a variance for each site and common shocks.
 
     Parameters

@@ -48,6 +48,14 @@ def distances() -> pd.DataFrame:
     return pd.DataFrame(_EARTH_RADIUS_KM * angles, stations.index, stations.index)
 
 
+def _ridge(errors: pd.DataFrame, lags: pd.DataFrame) -> np.ndarray:
+    """Forecast `errors` from every station's lag, with a penalty equal to the number of days."""
+    training = errors.index < TEST_YEAR
+    y, x = errors.fillna(0).to_numpy()[training], lags.fillna(0).to_numpy()
+    gram = x[training].T @ x[training] + len(y) * np.eye(x.shape[1])
+    return x @ np.linalg.solve(gram, x[training].T @ y)
+
+
 def forecast_errors() -> pd.DataFrame:
     """The mean squared error of one-day forecasts, over the observed cells of `TEST_YEAR`."""
     air = panel()
@@ -64,11 +72,13 @@ def forecast_errors() -> pd.DataFrame:
             forecasts[station] = x @ np.linalg.lstsq(x[used], y[used])[0]
         return pd.DataFrame(forecasts)
 
+    calendar_only, own_past = regression(lambda station: []), regression(lambda station: [station])
     forecasts = {
-        "calendar only": regression(lambda station: []),
+        "calendar only": calendar_only,
         "yesterday's value": past,
-        "own past, no links": regression(lambda station: [station]),
+        "own past, no links": own_past,
         "VAR(1)": regression(lambda station: list(past)),
+        "VAR(1), ridge": own_past + _ridge(observed - own_past, past - calendar_only),
         "estimated network": fit().predict(air),
     }
     errors = {k: np.nanmean((observed - f).loc[TEST_YEAR:] ** 2) for k, f in forecasts.items()}

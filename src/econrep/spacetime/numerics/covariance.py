@@ -1,4 +1,4 @@
-"""The errors' covariance (5.7), Ω = ΛΛ' + diag(d): its forms, and its best value for residuals."""
+"""The errors' covariance (5.6), Ω = ΛΛ' + diag(d): its forms, and its best value for residuals."""
 
 from dataclasses import dataclass
 

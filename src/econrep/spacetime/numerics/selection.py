@@ -1,4 +1,4 @@
-"""From a sample to one fit: choosing the factors of (5.7), the links and the cap, within EM."""
+"""From a sample to one fit: choosing the factors of (5.6), the links and the cap, within EM."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -30,11 +30,12 @@ def ahead(
     """The forecasts, the same path as a sample whose lags come first, and where it started."""
     x, periods = _future_regressors(spec.layout, steps, data, follows=history is None)
     start, (lags, n, _) = _start(system, spec, history), system.lags.shape
-    y = np.vstack([start.mean.reshape(lags, n)[::-1], np.zeros((len(x), n))])
-    x = np.pad(x, [(lags, 0), (0, 0), (0, 0)])
-    path = spec.site_terms.separate(Readings.unbroken(y, x, lags))
-    forecasts = system.impulses(path.x, path.common)[lags:] @ system.multiplier.T
-    path.y[lags:] = propagate(system.transition, start.mean, forecasts)
+    future = spec.site_terms.separate(Readings.unbroken(np.empty((len(x), n)), x, lags=0))
+    pushed = system.impulses(future.x, future.common) @ system.multiplier.T
+    forecasts = propagate(system.transition, start.mean, np.resize(pushed, (len(periods), n)))
+    y = np.vstack([start.mean.reshape(lags, n)[::-1], forecasts])
+    x, common = (_lengthened(values, len(y)) for values in (future.x, future.common))
+    path = Readings(y, x, common, lags, np.arange(lags, len(y)))
     return pd.DataFrame(forecasts, periods, spec.layout.sites), path, start
 
 
@@ -69,17 +70,25 @@ def one_step(
     return pd.DataFrame(path, periods, layout.sites)
 
 
+def _lengthened(values: np.ndarray, length: int) -> np.ndarray:
+    """Repeat a single period, or else put zeros in front for the lags."""
+    if len(values) == 1:
+        return np.broadcast_to(values, (length, *values.shape[1:]))
+    return np.concatenate([np.zeros((length - len(values), *values.shape[1:])), values])
+
+
 def _future_regressors(
     layout: Layout, steps: int | None, data: pd.DataFrame | None, follows: bool
 ) -> tuple[np.ndarray, pd.Index]:
+    """Without `data` they never change, and one period stands for all."""
     if isinstance(steps, pd.DataFrame):
         raise InputError("Pass future regressors by name: forecast(data=...).")
     if steps is not None:
         count = checks.check_integer("steps", steps, 1) * len(layout.sites)
-        checks.check_size(count * max(len(layout.terms), 1), _MAX_FORECASTS, "future values")
+        checks.check_size(count, _MAX_FORECASTS, "forecasts")
     if data is None:
         periods = pd.RangeIndex(1, (steps or 1) + 1, name="steps ahead")
-        return new_data.constant_regressors(layout)[None].repeat(len(periods), axis=0), periods
+        return new_data.constant_regressors(layout)[None], periods
     x, periods = new_data.read_future(layout, data, follows)
     if steps and steps > len(periods):
         raise InputError(f"steps is {steps}, but data has {counted(len(periods), 'period')}.")
