@@ -163,7 +163,7 @@ def _doubt_slopes(solution: Solution, spec: Specification) -> None:
     terms = spec.layout.terms
     term = terms[spec.site_terms.others(len(terms))[j]]
     cause = {
-        "lag": "earlier periods. Add its value in the last period to the formula.",
+        "lag": "earlier periods. Add its value in the last period, with missing='em'.",
         "trend": f"trends. To remove them, {_add_trends(spec)}",
         "mean": "a shock that the sites share. Pass factors=1.",
     }[kind]
