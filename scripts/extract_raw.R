@@ -14,6 +14,10 @@ save(links, "boston_neighbours.csv")
 
 data(Produc, package = "plm")
 save(Produc, "produc.csv")
+data(Cigar, package = "plm")
+save(Cigar, "cigar.csv")
+data(Gasoline, package = "plm")
+save(Gasoline, "gasoline.csv")
 
 data(air, package = "spacetime")
 days <- dates >= as.Date("2005-01-01") & dates <= as.Date("2007-12-31")

@@ -1,19 +1,15 @@
 """The two kinds of warning, and what every warning about an answer looks like."""
 
-import ast
 import pickle
 import re
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
+from warning_names import names_in_the_code
 
-import econrep
 from econrep import DataWarning, InferenceWarning
 from econrep.core.errors import doubt, noting, warn
-
-PACKAGE = Path(econrep.__file__).parent
 
 
 @dataclass(frozen=True)
@@ -47,16 +43,6 @@ def test_one_kind_can_be_silenced_and_a_saved_result_still_tells(ignored, left):
         "The lead is small. [near-tie]",
         "A standing remark.",
     )
-
-
-def names_in_the_code():
-    """Each inference warning's name, with the files that give it."""
-    found = {}
-    for path in PACKAGE.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "doubt":
-                found.setdefault(node.args[0].value, set()).add(path.relative_to(PACKAGE))
-    return found
 
 
 def test_each_name_is_plain_and_belongs_to_one_method_s_doubts():

@@ -32,7 +32,7 @@ _UNITS = {
 }
 _INTERVALS = (
     "In the paper's simulations the 95% intervals cover about 93% of the time. The standard "
-    "errors grow with the true slopes."
+    "errors grow with the true slopes, so a test of zero rejects too often: use local_slope's."
 )
 
 
@@ -90,6 +90,7 @@ def mi_lasso(
     -----
     The selected eigenvectors' share of the fitted regressors stays in the residuals, so standard
     errors grow with the true slopes: adding a multiple of a regressor to the outcome changes them.
+    Near a slope of zero they are too small, so a test of no effect rejects too often.
 
     The Lasso is solved exactly, with the penalty read as glmnet reads it and, as in the paper,
     always with an unpenalised constant. The partial regression departs from the authors' code: it

@@ -83,11 +83,11 @@ def _score(slope: Slope, sample: Sample) -> Answer:
 
 
 def _world(name: str, place: str, story: str, strength: Any = None, **settings: Any) -> World:
-    """`assumed` marks what both methods assume: a regressor with no spatial pattern."""
+    """`assumed` marks what both methods assume: no pattern in x, and the paper's slope of 1."""
     return World(
         name,
         {"map": place, "story": story, "strength": strength, **settings},
-        assumed=story in ("paper", "independent"),
+        assumed=story in ("paper", "independent") and "slope" not in settings,
         undetectable=_UNDETECTABLE.get(story, ""),
     )
 
@@ -99,6 +99,8 @@ WORLDS = [
     _world("The paper's design, medium feedback", "paper", "paper", [0.6]),
     _world("The paper's design, strong feedback", "paper", "paper", [0.9]),
     _world("The paper's design, three lags", "paper", "paper", list(THREE_LAGS)),
+    _world("The paper's design, with a true slope of zero", "paper", "paper", [0.6], slope=0.0),
+    _world("A placebo for real house values", "Boston", "real outcome", slope=0.0),
     _world("No spatial pattern", "Baltimore", "independent"),
     _world("Correlated regressor and errors", "Baltimore", "correlated errors", 1.0),
     _world("Correlated regressor and small errors", "Baltimore", "correlated errors", 0.02),

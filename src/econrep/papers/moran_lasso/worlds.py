@@ -1,4 +1,4 @@
-"""How data are drawn: on the authors' random graph, and on real maps. The true slope is 1."""
+"""How data are drawn: on the authors' random graph, and on real maps."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -129,11 +129,13 @@ def load_map(name: str, binary: bool = False) -> Map:
 
 
 def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Sample:
-    """A table with the outcome y, the regressor x, and any control."""
+    """A table with the outcome y, the regressor x, and any control. The true slope is 1, unless set."""
     places = load_map(settings["map"], settings.get("binary", False))
     columns = _columns(places, settings["story"], settings.get("strength"), rng)
+    slope = settings.get("slope", SLOPE)
+    columns["y"] += (slope - SLOPE) * columns["x"]
     formula = "y ~ " + " + ".join(name for name in columns if name != "y")
-    return Sample(pd.DataFrame(columns), SLOPE, {"formula": formula, "map": places})
+    return Sample(pd.DataFrame(columns), slope, {"formula": formula, "map": places})
 
 
 def _columns(places: Map, story: str, strength: Any, rng: np.random.Generator) -> dict[str, Any]:
@@ -144,6 +146,8 @@ def _columns(places: Map, story: str, strength: Any, rng: np.random.Generator) -
             return {"x": own, "y": spread(own + SPILLOVER * (w @ own) + error, *strength)}
         case "independent":
             return {"x": own, "y": own + error}
+        case "real outcome":
+            return {"x": own, "y": own + places.log_price}
         case "correlated errors":
             x = spread(own, 0.8)
             return {"x": x, "y": x + strength * spread(error, 0.9)}
