@@ -1,12 +1,12 @@
 import doctest
 import re
 
+import pandas as pd
 import pytest
-from notebooks import read_cells
 
 from econrep.locations import ROOT
-from econrep.papers import PAPER_IDS, load_paper
-from econrep.replication.scorecard import describe_card
+from econrep.papers import PAPER_IDS
+from econrep.stored import load_scorecard
 
 README = ROOT / "README.md"
 
@@ -17,16 +17,10 @@ def test_the_example_prints_what_it_shows():
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize("paper_id", PAPER_IDS)
-def test_the_readme_and_the_front_page_give_each_papers_headline(paper_id):
-    front_page = "\n".join(cell.source for cell in read_cells(ROOT / "book/index.ipynb"))
-    for text in (README.read_text(encoding="utf-8"), front_page):
-        entries = re.split(r"\n\n|\n(?=\|)", text)
-        assert any(
-            f"chapters/{paper_id}.ipynb" in entry
-            and describe_card(load_paper(paper_id).scorecard()) in entry
-            for entry in entries
-        )
+def test_the_readme_gives_the_scorecard_s_counts():
+    card = pd.concat(map(load_scorecard, PAPER_IDS)).query("headline")
+    counts = ", ".join(f"{n:,} {status}" for status, n in card["status"].value_counts().items())
+    assert f"{len(card):,} published numbers: {counts}." in README.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", [README, ROOT / "CHANGELOG.md"], ids=lambda page: page.stem)

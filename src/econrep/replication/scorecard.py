@@ -188,7 +188,7 @@ def _not_compared(missing: pd.DataFrame) -> str:
 
 
 def describe_card(card: pd.DataFrame) -> str:
-    """A paper's row of the headline in words, as the book, the README and the command give it."""
+    """A paper's row of the headline in words, as ``econrep replicate`` prints it."""
     row = headline(card).iloc[0]
     gaps = f"Not compared: {row['not compared']}."
     if not row["distinct numbers"]:

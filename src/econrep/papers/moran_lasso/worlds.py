@@ -129,7 +129,7 @@ def load_map(name: str, binary: bool = False) -> Map:
 
 
 def draw(settings: Mapping[str, Any], rng: np.random.Generator) -> Sample:
-    """A table with the outcome y, the regressor x, and any control. The true slope is 1, unless set."""
+    """The outcome y, the regressor x, and any control. The true slope is 1, unless it is set."""
     places = load_map(settings["map"], settings.get("binary", False))
     columns = _columns(places, settings["story"], settings.get("strength"), rng)
     slope = settings.get("slope", SLOPE)
